@@ -1,0 +1,32 @@
+"""The errors that reach users."""
+
+import difflib
+from collections.abc import Iterable
+
+
+class InvalidInput(ValueError):
+    """Bad input. `problem` gives the cause and the remedy; `key` and `file` say where."""
+
+    def __init__(self, problem: str, key: str = "", file: str = "") -> None:
+        super().__init__(problem, key, file)
+        self.problem, self.key, self.file = problem, key, file
+
+    def __str__(self) -> str:
+        return ": ".join(part for part in (self.file, self.key, self.problem) if part)
+
+    def under(self, table: str) -> "InvalidInput":
+        """The same error, with its key placed inside `table`."""
+        key = ".".join(part for part in (table, self.key) if part)
+        return InvalidInput(self.problem, key, self.file)
+
+
+class RunError(RuntimeError):
+    """The model or the machine failed. Finished evaluations are kept."""
+
+
+def suggest(word: str, valid: Iterable[str]) -> str:
+    """The remedy for a name that is not among the valid ones."""
+    names = {name.lower(): name for name in valid}
+    choices = f"Choose from: {', '.join(sorted(valid_name for valid_name in names.values()))}."
+    nearest = difflib.get_close_matches(word.lower(), names, n=1, cutoff=0.5)
+    return f"Did you mean '{names[nearest[0]]}'? {choices}" if nearest else choices

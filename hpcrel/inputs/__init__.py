@@ -1,0 +1,1 @@
+"""Uncertain inputs and their maps to and from standard normal space."""

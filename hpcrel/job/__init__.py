@@ -1,0 +1,1 @@
+"""From a job file or Python arguments to one finished run."""

@@ -1,0 +1,1 @@
+"""Limit-state models: formulas, Python functions and the pile."""

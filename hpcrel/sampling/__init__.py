@@ -1,0 +1,1 @@
+"""Designs, line searches and other building blocks of the methods."""

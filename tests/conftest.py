@@ -1,0 +1,22 @@
+import json
+from pathlib import Path
+
+import pytest
+from hypothesis import settings
+
+settings.register_profile("seeded", derandomize=True, deadline=None, max_examples=50, database=None)
+settings.load_profile("seeded")
+
+REFERENCE = Path(__file__).resolve().parents[2] / "shared" / "reference"
+
+
+@pytest.fixture(scope="session")
+def reference():
+    """Reads a file of reference values, or skips the test where there is none."""
+
+    def read(name):
+        if not (REFERENCE / name).exists():
+            pytest.skip(f"../shared/reference/{name} is absent")
+        return json.loads((REFERENCE / name).read_text())
+
+    return read
