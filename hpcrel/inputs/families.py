@@ -22,7 +22,7 @@ from hpcrel.inputs.parameters import Parameters, moments, positive
 class Family(NamedTuple):
     build: Callable[[Parameters], Marginal]
     forms: tuple[str, ...]
-    """The sets of keys that define it, as `check_form` reads them."""
+    """The sets of keys that define it, as `read_parameters` reads them."""
 
 
 def canonical_name(name: str) -> str:

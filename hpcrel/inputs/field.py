@@ -11,6 +11,7 @@ from hpcrel._spec import Count, Number, Positive, Spec
 from hpcrel.inputs.families import canonical_name
 from hpcrel.inputs.marginals import Lognormal, Normal
 from hpcrel.inputs.mixing import MAX_CORRELATED, Mixing, cholesky, karhunen_loeve
+from hpcrel.inputs.parameters import check_spread
 
 # The share of white noise that keeps a nearly singular correlation matrix positive definite.
 _NUGGET = 1e-10
@@ -93,7 +94,7 @@ class RandomField(Spec):
         return {k: list(v) if isinstance(v, tuple) else v for k, v in sorted(given.items())}
 
     def _means(self) -> Floats:
-        return np.asarray(self.mean) + self.mean_gradient * self.points()
+        return np.asarray(self.mean + self.mean_gradient * self.points())
 
     def _check_points(self) -> None:
         if self.depths is None:
@@ -132,6 +133,8 @@ class RandomField(Spec):
             )
         if self.cov is not None and (mean == 0).any():
             raise InvalidInput("a cov means nothing where the mean is 0; give std.", "cov")
+        with np.errstate(all="ignore"):
+            check_spread(self.marginal())
 
     def _check_expansion(self) -> None:
         given = [key for key in ("terms", "variance_share") if getattr(self, key) is not None]

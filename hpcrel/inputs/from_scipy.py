@@ -13,7 +13,7 @@ from hpcrel._errors import InvalidInput, suggest
 from hpcrel.inputs import marginals
 from hpcrel.inputs.families import FAMILIES
 from hpcrel.inputs.marginals import Marginal
-from hpcrel.inputs.parameters import Parameters, check_form, moments, positive
+from hpcrel.inputs.parameters import Parameters, moments, positive, read_parameters
 from hpcrel.inputs.scipy_marginal import ScipyMarginal
 
 _CLOSED_FORMS: dict[str, Callable[..., Marginal]] = {
@@ -38,7 +38,7 @@ def marginal_by_name(name: str, given: Parameters) -> Marginal:
         raise InvalidInput(f"unknown distribution '{name}'. {_nearest(name)}", "distribution")
     shapes = _shape_names(family)
     forms = [" ".join([*shapes, rest]) for rest in ("[loc] [scale]", "mean std")]
-    check_form(name, given, forms)
+    given = read_parameters(name, given, forms)
     parameters = {shape: given[shape] for shape in shapes}
     _check_domain(family, parameters, shapes[0] if shapes else "")
     if "mean" in given:

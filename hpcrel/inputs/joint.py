@@ -165,7 +165,7 @@ def _spec(given: object) -> Variable | RandomField:
         return RandomField(**table) if "field" in table else Variable(**table)
     if isinstance(given, str):
         raise InvalidInput(
-            f'expected a number or a table with a key such as distribution = "normal"; got {given!r}.'
+            f'expected a number, or a table with distribution = "..."; got {given!r}.'
         )
     try:
         if isinstance(given, numbers.Real | list | tuple | np.ndarray):

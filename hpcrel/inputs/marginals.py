@@ -5,6 +5,7 @@ is infinite or NaN.
 """
 
 import math
+from collections.abc import Hashable
 from dataclasses import dataclass
 from typing import Any, Protocol
 
@@ -22,7 +23,7 @@ SMALLEST_TAIL = 1e-305
 _LOG_NEGLIGIBLE = -40.0
 
 
-class Marginal(Protocol):
+class Marginal(Hashable, Protocol):
     def to_physical(self, u: Floats) -> Floats: ...
 
     def to_normal(self, x: Floats) -> Floats: ...
@@ -154,7 +155,8 @@ class Gamma:
 
     def to_normal(self, x: Floats) -> Floats:
         y = (x - self.loc) / self.scale
-        return normal_from_tails(special.gammainc(self.shape, y), special.gammaincc(self.shape, y))
+        below, above = special.gammainc(self.shape, y), special.gammaincc(self.shape, y)
+        return normal_from_tails(_floats(below), _floats(above))
 
     def log_density(self, x: Floats) -> Floats:
         y = (x - self.loc) / self.scale

@@ -78,7 +78,7 @@ def _read_pair(entry: Any, columns: Mapping[str, Marginal], others: Sequence[str
             raise InvalidInput(_why_not(name, columns, others))
     if a == b:
         raise InvalidInput(f"'{a}' is paired with itself; remove the entry.")
-    if not abs(rho) < 1:
+    if not -1 < entry[2] < 1:
         raise InvalidInput(
             f"should lie strictly between -1 and 1; got {rho}. For perfect dependence, "
             "compute one variable from the other in the model."

@@ -1,20 +1,39 @@
 """Checks of a distribution's parameters that all families share."""
 
+import numbers
+import sys
 from collections.abc import Mapping, Sequence
+from typing import Any
+
+import numpy as np
 
 from hpcrel._errors import InvalidInput, suggest
+from hpcrel.inputs.marginals import Marginal
 
 Parameters = Mapping[str, float]
 
+UNREPRESENTABLE = (
+    "the spread is too small or too large for floating-point numbers; "
+    "check the parameters, or make the input a constant."
+)
 _TRUNCATION = {"lower": "truncate_below", "upper": "truncate_above"}
 _COMMON_KEYS = ("distribution", "size", *_TRUNCATION.values())
 
 
-def check_form(name: str, given: Parameters, forms: Sequence[str]) -> None:
-    """Refuse keys that fit none of the forms, written like "shape scale [loc]".
+def read_parameters(name: str, given: Mapping[str, Any], forms: Sequence[str]) -> dict[str, float]:
+    """The given numbers, if their keys fit one of the forms, written like "shape scale [loc]".
 
     A key in brackets is optional, and `cov` may stand for `std`.
     """
+    _check_keys(name, given, forms)
+    for key, value in given.items():
+        is_number = isinstance(value, numbers.Real) and not isinstance(value, bool)
+        if not (is_number and abs(value) <= sys.float_info.max):
+            raise InvalidInput(f"should be a finite number; got {repr(value)[:80]}.", key)
+    return {key: float(value) for key, value in given.items()}
+
+
+def _check_keys(name: str, given: Mapping[str, Any], forms: Sequence[str]) -> None:
     keys = ["std" if key == "cov" else key for key in given]
     allowed = [[word.strip("[]") for word in form.split()] for form in forms]
     known = {key for form in allowed for key in form}
@@ -50,6 +69,12 @@ def moments(given: Parameters) -> tuple[float, float]:
     if mean == 0:
         raise InvalidInput("a cov means nothing where the mean is 0; give std.", "cov")
     return mean, abs(mean) * given["cov"]
+
+
+def check_spread(marginal: Marginal) -> None:
+    low, high = x = marginal.to_physical(np.array([[-1.0], [1.0]]))
+    if not (np.isfinite(x).all() and (low < high).all()):
+        raise InvalidInput(UNREPRESENTABLE)
 
 
 def positive(given: Parameters, key: str) -> float:

@@ -1,17 +1,17 @@
 """One input: a random variable, a vector of independent copies of it, or a constant."""
 
+import difflib
 import math
-import numbers
 from typing import Any, Self
 
 import numpy as np
 from pydantic import ConfigDict, model_validator
 
-from hpcrel._errors import InvalidInput, suggest
+from hpcrel._errors import InvalidInput
 from hpcrel._spec import Count, Number, Positive, Spec
 from hpcrel.inputs.families import FAMILIES, canonical_name
 from hpcrel.inputs.marginals import Marginal
-from hpcrel.inputs.parameters import check_form
+from hpcrel.inputs.parameters import UNREPRESENTABLE, check_spread, read_parameters
 from hpcrel.inputs.truncation import Truncated
 
 MAX_COLUMNS = 10_000
@@ -38,9 +38,8 @@ class Variable(Spec):
 
     def __init__(self, /, **table: Any) -> None:
         if "distribution" not in table:
-            for key in table:
-                if suggest(key, ["distribution", "field"]).startswith("Did you mean 'dist"):
-                    raise InvalidInput("unknown key. Did you mean 'distribution'?", key)
+            for misspelt in difflib.get_close_matches("distribution", table, cutoff=0.5):
+                raise InvalidInput("unknown key. Did you mean 'distribution'?", misspelt)
         super().__init__(**table)
 
     @model_validator(mode="after")
@@ -76,14 +75,9 @@ class Variable(Spec):
         with np.errstate(all="ignore"):
             try:
                 marginal = self._untruncated()
-                low, high = marginal.to_physical(np.array([-1.0, 1.0]))
             except ArithmeticError:
-                low = high = math.nan
-            if not -math.inf < low < high < math.inf:
-                raise InvalidInput(
-                    "the spread is too small or too large for floating-point numbers; "
-                    "check the parameters, or make the input a constant."
-                )
+                raise InvalidInput(UNREPRESENTABLE) from None
+            check_spread(marginal)
             if math.isinf(lower) and math.isinf(upper):
                 return marginal
             return Truncated(marginal, lower, upper)
@@ -93,7 +87,8 @@ class Variable(Spec):
         if self.is_constant:
             value = np.broadcast_to(np.asarray(self.value), self.value_shape)
             return {"distribution": "constant", "value": value.tolist()}
-        given = {key: value for key, value in self if value is not None} | self._parameters()
+        given = {key: value for key, value in self if value is not None}
+        given |= {key: float(value) for key, value in self._parameters().items()}
         if isinstance(self.distribution, str):
             given["distribution"] = canonical_name(self.distribution)
         else:
@@ -108,8 +103,8 @@ class Variable(Spec):
         given = self._parameters()
         name = canonical_name(self.distribution) if isinstance(self.distribution, str) else None
         if name in FAMILIES:
-            check_form(name, given, FAMILIES[name].forms)
-            return FAMILIES[name].build(given)
+            family = FAMILIES[name]
+            return family.build(read_parameters(name, given, family.forms))
 
         from hpcrel.inputs import from_scipy
 
@@ -120,17 +115,8 @@ class Variable(Spec):
             raise InvalidInput("a frozen distribution has its parameters already; remove it.", key)
         return marginal
 
-    def _parameters(self) -> dict[str, float]:
-        given = {k: v for k, v in self if k not in _NOT_PARAMETERS and v is not None}
-        for key, value in given.items():
-            is_number = isinstance(value, numbers.Real) and not isinstance(value, bool)
-            if not (is_number and abs(value) < 1e308):
-                raise InvalidInput(
-                    "is neither a known key nor a parameter with a finite number; "
-                    f"got {repr(value)[:80]}.",
-                    key,
-                )
-        return {key: float(value) for key, value in given.items()}
+    def _parameters(self) -> dict[str, Any]:
+        return {k: v for k, v in self if k not in _NOT_PARAMETERS and v is not None}
 
     def _check_constant(self) -> None:
         for key, value in self:
