@@ -37,7 +37,7 @@ def _check_keys(name: str, given: Mapping[str, Any], forms: Sequence[str]) -> No
     keys = ["std" if key == "cov" else key for key in given]
     allowed = [[word.strip("[]") for word in form.split()] for form in forms]
     known = {key for form in allowed for key in form}
-    choices = "; or ".join(form.replace(" ", ", ").replace("std", "std or cov") for form in forms)
+    choices = "; or ".join(form.replace(" ", ", ").replace(" std", " std or cov") for form in forms)
     usage = f"{name} takes {choices}."
     for key, written in zip(keys, given, strict=True):
         if key in known:

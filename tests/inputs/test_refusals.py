@@ -52,6 +52,7 @@ def refusal(variables, correlation=()):
         (NORMAL | {"truncate_below": 2, "truncate_above": 2}, ".truncate_above", "above"),
         (table("gumbel", mean=1, std=1, scale=1), ".scale", "does not go with"),
         (table("gumbel", loc=True, scale=1), ".loc", "finite number"),
+        (table("lognormal", mu=0), ".mu", "mean, std or cov, [loc]; or log_mean, log_std, [loc]"),
         (table("lognormal", mean=-1, std=1), ".mean", "greater than 0"),
         (table("lognormal", mean=1, std=1, truncate_above=-1), ".truncate_above", "no probability"),
         (table("gamma", mean=1e200, std=1e-200), "", "spread"),
