@@ -1,0 +1,195 @@
+"""Kriging's restricted likelihood (Patterson and Thompson 1971) and the search for its maximum.
+
+The parameters are the logs of the length scales, then the log of the nugget, which is a share of
+the process variance. The trend's coefficients and the process variance are concentrated out.
+Restricting the likelihood keeps a trend with many terms from shrinking the variance.
+"""
+
+import math
+from dataclasses import dataclass
+
+import numpy as np
+from scipy.linalg import blas, lapack
+from scipy.optimize import OptimizeResult, minimize
+
+from hpcrel._arrays import Floats
+from hpcrel.surrogates.kernels import Sites
+
+SMALLEST_NUGGET = 1e-11
+_LARGEST_NUGGET = 10.0
+_TRIAL_NUGGETS = (1e-9, 1e-5, 1e-2)
+# Lengths are in units of the typical distance from the centre of the design.
+_LENGTH_RANGE = (1e-3, 1e3)
+_TRIAL_LENGTHS = (0.1, 0.3, 1.0, 3.0, 10.0)
+
+_COMMON_LENGTH_SPREAD = 2.0
+_ANISOTROPY_SPREAD = 1.0
+_NUGGET_PENALTY = 0.1  # per unit of log nugget: of two equal explanations, interpolate
+
+_FEWEST_SPARE_POINTS = 2  # with one, the likelihood does not depend on the parameters
+_CHEAP_SEARCH_POINTS = 200
+_MAX_ITERATIONS = 100
+_NEGLIGIBLE_GAIN = 0.1  # in log likelihood, over `_PATIENCE` iterations
+_PATIENCE = 3
+
+
+@dataclass(frozen=True)
+class Factorisation:
+    """Generalised least squares for the correlation matrix R = L L' and the basis F."""
+
+    sites: Sites
+    nugget: float
+    cholesky: Floats
+    """L, with zeros above the diagonal."""
+    orthonormal: Floats
+    triangle: Floats
+    """L^-1 F = orthonormal @ triangle."""
+    projection: Floats
+    """triangle @ (the coefficients of F)."""
+    weights: Floats
+    """R^-1 (y - trend)."""
+    variance: float
+    log_likelihood: float
+
+
+class Likelihood:
+    """Of `y` at the standardised points `z`, given an orthonormal basis of the trend."""
+
+    def __init__(self, z: Floats, y: Floats, basis: Floats, kernel: str) -> None:
+        self.z, self._kernel = z, kernel
+        self._basis_and_y = np.asfortranarray(np.column_stack([basis, y]))
+        self.spare_points = len(y) - basis.shape[1]
+
+    def factorise(self, parameters: Floats) -> Factorisation:
+        sites = Sites(self.z, np.exp(parameters[:-1]), self._kernel)
+        cholesky, nugget = self._cholesky(sites, math.exp(parameters[-1]))
+        whitened = blas.dtrsm(1.0, cholesky, self._basis_and_y, lower=1)
+        orthonormal, triangle = np.linalg.qr(whitened[:, :-1])
+        projection = orthonormal.T @ whitened[:, -1]
+        residuals = whitened[:, -1] - orthonormal @ projection
+        weights = blas.dtrsv(cholesky, residuals, lower=1, trans=1)
+        # Data with no scatter at all say nothing of the variance: it stays at the unit of y.
+        variance = float(residuals @ residuals) / max(self.spare_points, 1) or 1.0
+        log_volume = np.log(np.diag(cholesky)).sum() + np.log(np.abs(np.diag(triangle))).sum()
+        value = white_log_likelihood(variance, self.spare_points) - float(log_volume)
+        return Factorisation(
+            sites, nugget, cholesky, orthonormal, triangle, projection, weights, variance, value
+        )
+
+    def value_and_gradient(self, parameters: Floats) -> tuple[float, Floats]:
+        """The gradient is tr(W dR) / 2, where W = w w' / variance - P and w are the weights.
+
+        P is the inverse of R with the trend projected out. Only lower triangles are formed.
+        """
+        fit = self.factorise(parameters)
+        trend_part = blas.dtrsm(1.0, fit.cholesky, fit.orthonormal, lower=1, trans_a=1)
+        low_rank = np.column_stack([trend_part, fit.weights / math.sqrt(fit.variance)])
+        inverse, _ = lapack.dpotri(fit.cholesky, lower=1, overwrite_c=1)
+        w = blas.dsyrk(1.0, low_rank, beta=-1.0, c=inverse, lower=1, overwrite_c=1)
+        by_nugget = 0.5 * fit.nugget * np.trace(w)
+
+        # sum_ik M_ik (u_i - u_k)^2 / 2 = sum_i u_i^2 (M 1)_i - u' M u, for every variable at once.
+        w *= fit.sites.slopes(self.z).T
+        np.fill_diagonal(w, 0.0)
+        u = fit.sites.scaled
+        products = blas.dsymm(1.0, w, np.column_stack([u, np.ones(len(u))]), lower=1)
+        by_lengths = np.einsum("ij,ij->j", u, u * products[:, -1:] - products[:, :-1])
+        return fit.log_likelihood, np.append(by_lengths, by_nugget)
+
+    def _cholesky(self, sites: Sites, nugget: float) -> tuple[Floats, float]:
+        """Raises the nugget for as long as rounding leaves the matrix indefinite."""
+        while True:
+            matrix = sites.correlations(self.z).T  # Fortran order, so LAPACK works in place
+            np.fill_diagonal(matrix, 1 + nugget)
+            cholesky, failed = lapack.dpotrf(matrix, lower=1, overwrite_a=1)
+            if not failed:
+                return cholesky, nugget
+            if nugget > len(matrix):
+                raise np.linalg.LinAlgError("The correlations of the points are not finite.")
+            nugget *= 10
+
+
+def white_log_likelihood(variance: float, count: int) -> float:
+    """Of `count` independent normal residuals whose mean square is `variance`."""
+    return -0.5 * count * (math.log(2 * math.pi * variance) + 1)
+
+
+def default_parameters(dimension: int) -> Floats:
+    return _isotropic(dimension, 1.0, _TRIAL_NUGGETS[0])
+
+
+def clipped(parameters: Floats) -> Floats:
+    return np.clip(parameters, *_bounds(len(parameters) - 1))
+
+
+def most_likely(likelihood: Likelihood, start: Floats | None) -> Floats:
+    """Climbs from the best isotropic parameters, from `start`, or from both where that is cheap."""
+    count, dimension = likelihood.z.shape
+    if likelihood.spare_points < _FEWEST_SPARE_POINTS:
+        return default_parameters(dimension)
+
+    def score(parameters: Floats) -> float:
+        return likelihood.factorise(parameters).log_likelihood + _log_prior(parameters)[0]
+
+    scan = [_isotropic(dimension, length, _TRIAL_NUGGETS[1]) for length in _TRIAL_LENGTHS]
+    origins = [max(_with_trial_nuggets(max(scan, key=score)), key=score)]
+    if start is not None:
+        origins.append(max([clipped(start), *_with_trial_nuggets(clipped(start))], key=score))
+    if count > _CHEAP_SEARCH_POINTS and len(origins) > 1:
+        origins = [max(origins, key=score)]
+    return max((_climb(likelihood, origin) for origin in origins), key=score)
+
+
+def _climb(likelihood: Likelihood, origin: Floats) -> Floats:
+    # L-BFGS-B's first step is the gradient itself, which grows with the number of points.
+    scale = max(1.0, float(np.linalg.norm(likelihood.value_and_gradient(origin)[1])))
+    history: list[float] = []
+
+    def cost(parameters: Floats) -> tuple[float, Floats]:
+        value, gradient = likelihood.value_and_gradient(parameters)
+        prior, prior_gradient = _log_prior(parameters)
+        return -(value + prior) / scale, -(gradient + prior_gradient) / scale
+
+    def stop_when_flat(intermediate_result: OptimizeResult) -> None:
+        history.append(intermediate_result.fun * scale)
+        if len(history) > _PATIENCE and history[-1 - _PATIENCE] - history[-1] < _NEGLIGIBLE_GAIN:
+            raise StopIteration
+
+    result = minimize(
+        cost,
+        origin,
+        jac=True,
+        method="L-BFGS-B",
+        bounds=list(zip(*_bounds(len(origin) - 1), strict=True)),
+        callback=stop_when_flat,
+        options={"maxiter": _MAX_ITERATIONS, "maxls": 8, "maxcor": 20, "gtol": 1e-2 / scale},
+    )
+    return np.asarray(result.x)
+
+
+def _log_prior(parameters: Floats) -> tuple[float, Floats]:
+    """A weak pull of the log lengths towards their mean, and of that towards the design's size."""
+    dimension = len(parameters) - 1
+    common = parameters[:-1].mean()
+    excess = (common - 0.5 * math.log(dimension)) / _COMMON_LENGTH_SPREAD
+    deviations = (parameters[:-1] - common) / _ANISOTROPY_SPREAD
+    value = -0.5 * (excess**2 + deviations @ deviations) - _NUGGET_PENALTY * parameters[-1]
+    by_lengths = -excess / (_COMMON_LENGTH_SPREAD * dimension) - deviations / _ANISOTROPY_SPREAD
+    return float(value), np.append(by_lengths, -_NUGGET_PENALTY)
+
+
+def _with_trial_nuggets(parameters: Floats) -> list[Floats]:
+    """The likelihood is flat in a nugget that is far too small, so a climb would not find it."""
+    return [np.append(parameters[:-1], math.log(nugget)) for nugget in _TRIAL_NUGGETS]
+
+
+def _isotropic(dimension: int, length: float, nugget: float) -> Floats:
+    return np.log(np.append(np.full(dimension, length * math.sqrt(dimension)), nugget))
+
+
+def _bounds(dimension: int) -> tuple[Floats, Floats]:
+    shortest, longest = _LENGTH_RANGE
+    return (
+        _isotropic(dimension, shortest, SMALLEST_NUGGET),
+        _isotropic(dimension, longest, _LARGEST_NUGGET),
+    )
