@@ -1,0 +1,7 @@
+"""A laterally loaded pile on p-y springs."""
+
+from hpcrel.models.pile.curves import CurveTable
+from hpcrel.models.pile.layers import Layer
+from hpcrel.models.pile.model import Pile, PileResponse
+
+__all__ = ["CurveTable", "Layer", "Pile", "PileResponse"]
