@@ -132,7 +132,7 @@ class _Data:
         self._varies = spread > 4 * _EPSILON * np.abs(self._centre)
         typical = np.median(spread[self._varies]) if self._varies.any() else 1.0
         self._scale = np.where(self._varies, spread, typical)
-        self.log_units = np.append(np.log(self._scale), 0.0)
+        self.log_units: Floats = np.append(np.log(self._scale), 0.0)
 
         centre, y_spread = _centre_and_spread(y)
         self.y_centre, self.y_scale = float(centre), float(y_spread or abs(centre) or 1.0)

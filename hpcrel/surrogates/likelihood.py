@@ -10,20 +10,24 @@ from dataclasses import dataclass
 
 import numpy as np
 from scipy.linalg import blas, lapack
-from scipy.optimize import OptimizeResult, minimize
+from scipy.optimize import Bounds, OptimizeResult, minimize
 
 from hpcrel._arrays import Floats
 from hpcrel.surrogates.kernels import Sites
 
-SMALLEST_NUGGET = 1e-11
+_SMALLEST_NUGGET = 1e-11
 _LARGEST_NUGGET = 10.0
 _TRIAL_NUGGETS = (1e-9, 1e-5, 1e-2)
 # Lengths are in units of the typical distance from the centre of the design.
 _LENGTH_RANGE = (1e-3, 1e3)
 _TRIAL_LENGTHS = (0.1, 0.3, 1.0, 3.0, 10.0)
 
+# The spreads are prior standard deviations of log lengths.
 _COMMON_LENGTH_SPREAD = 2.0
-_ANISOTROPY_SPREAD = 1.0
+_FREE_SPREAD = 1.0
+_TIED_SPREAD = 0.15
+_PRICE_OF_A_LENGTH = 0.75  # in log likelihood; a useless parameter gains 0.5 on average
+_AMPLE_POINTS_PER_VARIABLE = 10
 _NUGGET_PENALTY = 0.1  # per unit of log nugget: of two equal explanations, interpolate
 
 _FEWEST_SPARE_POINTS = 2  # with one, the likelihood does not depend on the parameters
@@ -123,31 +127,48 @@ def clipped(parameters: Floats) -> Floats:
 
 
 def most_likely(likelihood: Likelihood, start: Floats | None) -> Floats:
-    """Climbs from the best isotropic parameters, from `start`, or from both where that is cheap."""
+    """Climbs from the best isotropic parameters, from `start`, or from both where that is cheap.
+
+    With few points per variable, free length scales can fit chance patterns. They must then
+    earn their place against nearly equal ones, by gaining more than chance would.
+    """
     count, dimension = likelihood.z.shape
     if likelihood.spare_points < _FEWEST_SPARE_POINTS:
         return default_parameters(dimension)
 
-    def score(parameters: Floats) -> float:
-        return likelihood.factorise(parameters).log_likelihood + _log_prior(parameters)[0]
+    def fit(parameters: Floats) -> float:
+        return likelihood.factorise(parameters).log_likelihood
+
+    def best(candidates: list[Floats]) -> Floats:
+        if len(candidates) == 1:
+            return candidates[0]
+        return max(candidates, key=lambda p: fit(p) + _log_prior(p, _FREE_SPREAD)[0])
 
     scan = [_isotropic(dimension, length, _TRIAL_NUGGETS[1]) for length in _TRIAL_LENGTHS]
-    origins = [max(_with_trial_nuggets(max(scan, key=score)), key=score)]
+    isotropic = best(_with_trial_nuggets(best(scan)))
+    origins = [isotropic]
     if start is not None:
-        origins.append(max([clipped(start), *_with_trial_nuggets(clipped(start))], key=score))
-    if count > _CHEAP_SEARCH_POINTS and len(origins) > 1:
-        origins = [max(origins, key=score)]
-    return max((_climb(likelihood, origin) for origin in origins), key=score)
+        origins.append(best([clipped(start), *_with_trial_nuggets(clipped(start))]))
+    if count > _CHEAP_SEARCH_POINTS:
+        origins = [best(origins)]
+    free = best([_climb(likelihood, origin, _FREE_SPREAD) for origin in origins])
+    if likelihood.spare_points >= _AMPLE_POINTS_PER_VARIABLE * dimension:
+        return free
+    tied = _climb(likelihood, isotropic, _TIED_SPREAD)
+    return free if fit(free) - fit(tied) > _PRICE_OF_A_LENGTH * (dimension - 1) else tied
 
 
-def _climb(likelihood: Likelihood, origin: Floats) -> Floats:
-    # L-BFGS-B's first step is the gradient itself, which grows with the number of points.
-    scale = max(1.0, float(np.linalg.norm(likelihood.value_and_gradient(origin)[1])))
+def _climb(likelihood: Likelihood, origin: Floats, spread: float) -> Floats:
+    """The nearest maximum of likelihood times prior."""
+    scale = 0.0
     history: list[float] = []
 
     def cost(parameters: Floats) -> tuple[float, Floats]:
+        nonlocal scale
         value, gradient = likelihood.value_and_gradient(parameters)
-        prior, prior_gradient = _log_prior(parameters)
+        prior, prior_gradient = _log_prior(parameters, spread)
+        # L-BFGS-B's first step is the gradient itself, which grows with the number of points.
+        scale = scale or max(1.0, float(np.linalg.norm(gradient)))
         return -(value + prior) / scale, -(gradient + prior_gradient) / scale
 
     def stop_when_flat(intermediate_result: OptimizeResult) -> None:
@@ -160,21 +181,21 @@ def _climb(likelihood: Likelihood, origin: Floats) -> Floats:
         origin,
         jac=True,
         method="L-BFGS-B",
-        bounds=list(zip(*_bounds(len(origin) - 1), strict=True)),
+        bounds=Bounds(*_bounds(len(origin) - 1)),
         callback=stop_when_flat,
-        options={"maxiter": _MAX_ITERATIONS, "maxls": 8, "maxcor": 20, "gtol": 1e-2 / scale},
+        options={"maxiter": _MAX_ITERATIONS, "maxls": 8, "maxcor": 20},
     )
     return np.asarray(result.x)
 
 
-def _log_prior(parameters: Floats) -> tuple[float, Floats]:
-    """A weak pull of the log lengths towards their mean, and of that towards the design's size."""
+def _log_prior(parameters: Floats, spread: float) -> tuple[float, Floats]:
+    """Holds the log lengths within `spread` of their mean, and that near the design's size."""
     dimension = len(parameters) - 1
     common = parameters[:-1].mean()
     excess = (common - 0.5 * math.log(dimension)) / _COMMON_LENGTH_SPREAD
-    deviations = (parameters[:-1] - common) / _ANISOTROPY_SPREAD
+    deviations = (parameters[:-1] - common) / spread
     value = -0.5 * (excess**2 + deviations @ deviations) - _NUGGET_PENALTY * parameters[-1]
-    by_lengths = -excess / (_COMMON_LENGTH_SPREAD * dimension) - deviations / _ANISOTROPY_SPREAD
+    by_lengths = -excess / (_COMMON_LENGTH_SPREAD * dimension) - deviations / spread
     return float(value), np.append(by_lengths, -_NUGGET_PENALTY)
 
 
@@ -184,12 +205,13 @@ def _with_trial_nuggets(parameters: Floats) -> list[Floats]:
 
 
 def _isotropic(dimension: int, length: float, nugget: float) -> Floats:
-    return np.log(np.append(np.full(dimension, length * math.sqrt(dimension)), nugget))
+    log_length = math.log(length * math.sqrt(dimension))
+    return np.append(np.full(dimension, log_length), math.log(nugget))
 
 
 def _bounds(dimension: int) -> tuple[Floats, Floats]:
     shortest, longest = _LENGTH_RANGE
     return (
-        _isotropic(dimension, shortest, SMALLEST_NUGGET),
+        _isotropic(dimension, shortest, _SMALLEST_NUGGET),
         _isotropic(dimension, longest, _LARGEST_NUGGET),
     )
