@@ -1,1 +1,50 @@
-"""Small failure probabilities of engineering structures."""
+"""Small failure probabilities of engineering structures.
+
+The names in `__all__` are the public interface; everything else may change.
+"""
+
+import importlib
+from typing import TYPE_CHECKING, Any
+
+from hpcrel._errors import InvalidInput, RunError
+from hpcrel._version import VERSION as __version__
+
+if TYPE_CHECKING:
+    from hpcrel.inputs import RandomField, Variable
+    from hpcrel.job.api import load, run, run_job
+    from hpcrel.models.pile import Pile
+    from hpcrel.store.result import Result
+
+__all__ = [
+    "InvalidInput",
+    "Pile",
+    "RandomField",
+    "Result",
+    "RunError",
+    "Variable",
+    "__version__",
+    "load",
+    "run",
+    "run_job",
+]
+
+# Imported on first use, so that the command can cap BLAS threads before NumPy loads.
+_HOMES = {
+    "Pile": "models.pile",
+    "RandomField": "inputs",
+    "Result": "store.result",
+    "Variable": "inputs",
+    "load": "job.api",
+    "run": "job.api",
+    "run_job": "job.api",
+}
+
+
+def __getattr__(name: str) -> Any:
+    if name not in _HOMES:
+        raise AttributeError(f"module 'hpcrel' has no attribute '{name}'")
+    return getattr(importlib.import_module(f"hpcrel.{_HOMES[name]}"), name)
+
+
+def __dir__() -> list[str]:
+    return __all__

@@ -1,7 +1,8 @@
 """The errors that reach users."""
 
 import difflib
-from collections.abc import Iterable
+from collections.abc import Iterable, Iterator
+from contextlib import contextmanager
 
 
 class InvalidInput(ValueError):
@@ -30,3 +31,15 @@ def suggest(word: str, valid: Iterable[str]) -> str:
     choices = f"Choose from: {', '.join(sorted(valid_name for valid_name in names.values()))}."
     nearest = difflib.get_close_matches(word.lower(), names, n=1, cutoff=0.5)
     return f"Did you mean '{names[nearest[0]]}'? {choices}" if nearest else choices
+
+
+@contextmanager
+def keyed(table: str = "", file: object = "") -> Iterator[None]:
+    """Add the enclosing table, or the file, to any `InvalidInput` raised inside."""
+    try:
+        yield
+    except InvalidInput as error:
+        placed = error.under(table)
+        raise InvalidInput(
+            placed.problem, placed.key, placed.file or str(file)
+        ) from error.__cause__

@@ -1,0 +1,121 @@
+"""The `hpcrel` command. Heavy modules are imported by the commands that need them."""
+
+import os
+import sys
+from pathlib import Path
+from typing import Annotated, Literal
+
+from cyclopts import App, CycloptsError, Parameter
+
+from hpcrel._errors import InvalidInput
+from hpcrel._version import VERSION
+from hpcrel.runtime import launcher, signals
+
+app = App(
+    name="hpcrel",
+    help="Small failure probabilities of engineering structures.",
+    version=VERSION,
+    default_parameter=Parameter(negative=(), show_default=False),
+)
+
+Json = Annotated[
+    bool, Parameter(help="Print one JSON object, and nothing else, on standard output.")
+]
+Out = Annotated[
+    Path | None,
+    Parameter(help="The run's folder. By default JOB-METHOD-seedN.run, beside the job file."),
+]
+Seed = Annotated[int | None, Parameter(help="Use this seed in place of the job's.")]
+
+
+@app.command
+def run(
+    job: Path,
+    /,
+    *,
+    out: Out = None,
+    backend: Literal["serial", "dask", "mpi"] | None = None,
+    workers: int | None = None,
+    seed: Seed = None,
+    json: Json = False,
+) -> None:
+    """Run a job. The same command again resumes it.
+
+    Parameters
+    ----------
+    job
+        The job file.
+    backend
+        By default mpi under mpirun or srun, dask with --workers, and otherwise serial.
+    workers
+        The number of Dask workers on this machine. By default one for each core.
+    """
+    signals.catch()
+    from hpcrel.cli.output import Output
+    from hpcrel.job.attempt import attempt
+    from hpcrel.job.file import default_folder, read_job
+    from hpcrel.runtime.backends import Backend
+    from hpcrel.runtime.placement import Placement
+
+    output = Output(json)
+
+    def work(place: Backend) -> None:
+        with output.reporting_errors():
+            loaded = read_job(job, seed)
+            folder = out or default_folder(job, loaded)
+            result = attempt(loaded, folder, place, show_progress=True)
+        output.finish(result, folder)
+
+    with output.reporting_errors():
+        Placement(backend=backend, workers=workers).run(work)
+
+
+@app.command
+def check(job: Path, /, *, out: Out = None, seed: Seed = None, json: Json = False) -> None:
+    """Validate a job, call its model once, and say what a run would do.
+
+    Parameters
+    ----------
+    job
+        The job file.
+    """
+    from hpcrel.cli.output import Output
+    from hpcrel.job.check import check_job
+    from hpcrel.job.file import default_folder, read_job
+
+    output = Output(json)
+    if launcher.rank() == 0:
+        with output.reporting_errors():
+            loaded = read_job(job, seed)
+            output.show_check(check_job(loaded, out or default_folder(job, loaded)))
+
+
+@app.command
+def status(folder: Path, /, *, json: Json = False) -> None:
+    """Show how a run stands, also while it is going.
+
+    Parameters
+    ----------
+    folder
+        The run's folder.
+    """
+    from hpcrel.cli.output import Output
+    from hpcrel.store.folder import RunFolder
+
+    output = Output(json)
+    with output.reporting_errors():
+        output.show_result(RunFolder(folder).status(), folder)
+
+
+def main() -> None:
+    # Before NumPy loads, or every rank starts a BLAS thread for every core.
+    for variable in ("OPENBLAS_NUM_THREADS", "MKL_NUM_THREADS"):
+        os.environ.setdefault(variable, "1")
+    try:
+        app(exit_on_error=False, print_error=False)
+    except CycloptsError as error:
+        from hpcrel.cli.output import Output
+
+        error.verbose = False
+        with Output("--json" in sys.argv).reporting_errors():
+            raise InvalidInput(f"{error} See 'hpcrel --help'.") from None

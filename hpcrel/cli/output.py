@@ -1,0 +1,90 @@
+"""What the commands print, and the codes that they exit with."""
+
+import json
+import os
+import sys
+import time
+from collections.abc import Iterator
+from contextlib import contextmanager
+from pathlib import Path
+from typing import Any, NoReturn
+
+from hpcrel._errors import InvalidInput, RunError
+from hpcrel.runtime import launcher
+from hpcrel.store.result import EXIT_CODES, Result
+
+# Some launchers end every copy as soon as one exits, perhaps before the first has spoken.
+_WAIT_FOR_FIRST_RANK = 2.0
+
+
+class Output:
+    """Keeps standard output for the answer. Whatever a model prints goes to standard error."""
+
+    def __init__(self, as_json: bool) -> None:
+        self._as_json = as_json
+        sys.stdout.flush()
+        self._answer = os.fdopen(os.dup(1), "w", errors="backslashreplace")
+        os.dup2(2, 1)
+
+    @contextmanager
+    def reporting_errors(self) -> Iterator[None]:
+        """One message from one rank, and the exit code of the contract from all."""
+        try:
+            yield
+        except InvalidInput as error:
+            self.finish(Result(status="invalid", warnings=(str(error),)))
+        except (RunError, OSError) as error:
+            self.finish(Result(status="error", warnings=(str(error),)))
+
+    def finish(self, result: Result, folder: Path | None = None) -> NoReturn:
+        if launcher.rank() != 0:
+            time.sleep(_WAIT_FOR_FIRST_RANK)
+        elif result.status in ("invalid", "error"):
+            print(f"hpcrel: {result.warnings[0]}", file=sys.stderr, flush=True)
+            if self._as_json:
+                self.show_result(result.to_dict(), folder)
+        else:
+            self.show_result(result.to_dict(), folder)
+        raise SystemExit(EXIT_CODES[result.status])
+
+    def show_result(self, result: dict[str, Any], folder: Path | None) -> None:
+        rows = [
+            ("status", result["status"]),
+            ("method", f"{result['method']}, seed {result['seed']}"),
+        ]
+        if "stage" in result:
+            rows.append(("stage", result["stage"]))
+        if result["pf"] is not None:
+            rows.append(("pf", f"{result['pf']:.4g}"))
+        if result["ci95"] is not None:
+            rows.append(("95% interval", "{:.4g} to {:.4g}".format(*result["ci95"])))
+        if result["cov"] is not None:
+            rows.append(("CoV", f"{result['cov']:.2%}"))
+        if result["beta"] is not None:
+            rows.append(("beta", f"{result['beta']:.3f}"))
+        calls = "{calls:,} ({calls_reused:,} reused, {calls_failed:,} failed)".format(**result)
+        rows += [("calls", calls), ("stored in", str(folder))]
+        if in_totals := result["details"].get("calls_stored_as_totals"):
+            rows.append(("", f"{in_totals:,} of the calls as block totals, without their points"))
+        self._show(result, rows + [("warning", warning) for warning in result["warnings"]])
+
+    def show_check(self, report: dict[str, Any]) -> None:
+        g, stored = report["g_at_medians"], report["calls_stored"]
+        state = "a failed call, counted as failure" if g is None else f"g = {g:.6g}"
+        state += ", which is failure" if g is not None and g <= 0 else ""
+        start = f"resume from {stored:,} stored calls" if stored else "start afresh"
+        rows = [
+            ("job", f"valid, with {report['variables']} random variables"),
+            ("model", f"{state} at the inputs' medians, in {report['seconds']:.2g} s"),
+            ("method", f"{report['method']}, seed {report['seed']}"),
+            *(("", f"{name} = {value}") for name, value in report["options"].items()),
+            ("a run would", f"{start} in {report['out']}"),
+        ]
+        self._show(report, rows)
+
+    def _show(self, content: dict[str, Any], rows: list[tuple[str, str]]) -> None:
+        if self._as_json:
+            text = json.dumps(content, allow_nan=False)
+        else:
+            text = "\n".join(f"{label:<13}{value}" for label, value in rows)
+        print(text, file=self._answer, flush=True)

@@ -1,0 +1,102 @@
+"""The Python interface. It builds the same job that a job file does."""
+
+import os
+import signal
+from collections.abc import Callable, Mapping, Sequence
+from pathlib import Path
+from typing import Any, Literal
+
+from hpcrel._errors import RunError
+from hpcrel.job.attempt import attempt
+from hpcrel.job.file import default_folder, read_job
+from hpcrel.job.job import build_job
+from hpcrel.models.pile import Pile
+from hpcrel.runtime import signals
+from hpcrel.runtime.backends import Backend
+from hpcrel.runtime.placement import Placement
+from hpcrel.store.result import EXIT_CODES, Result
+from hpcrel.store.run_file import read_result
+
+PathLike = str | os.PathLike[str]
+BackendName = Literal["serial", "dask", "mpi"]
+
+
+def run(
+    inputs: Mapping[str, Any],
+    model: str | Callable[..., Any] | Pile,
+    method: str | None = None,
+    *,
+    correlation: Sequence[Sequence[Any]] = (),
+    vectorized: bool = False,
+    depends_on: Sequence[PathLike] = (),
+    retries: int = 0,
+    on_error: Literal["stop", "failure"] = "stop",
+    seed: int = 1,
+    out: PathLike | None = None,
+    backend: BackendName | None = None,
+    workers: int | None = None,
+    client: Any = None,
+    progress: bool = False,
+    **options: Any,
+) -> Result:
+    """Estimate the probability that `model` is zero or less.
+
+    `inputs` maps names to `Variable`s, `RandomField`s, frozen `scipy.stats` distributions or
+    numbers. `model` is a formula, a `Pile`, or a function with one keyword for each input.
+    `options` are those of the method, such as `target_cov`. With `out`, every evaluation is stored
+    in that folder, and the same call resumes.
+
+    Raises `InvalidInput` for bad input, and `RunError` if the model or the machine fails.
+    """
+    kind: dict[str, Any] = {"formula" if isinstance(model, str) else "python": model}
+    if isinstance(model, Pile):
+        kind = {"builtin": "pile", "pile": model}
+    policy = {"retries": retries, "on_error": on_error, "depends_on": depends_on}
+    content = {
+        "seed": seed,
+        "inputs": inputs,
+        "correlation": correlation,
+        "model": kind | policy | {"vectorized": vectorized},
+        "method": {"name": method, **options},
+    }
+
+    def work(place: Backend) -> Result:
+        folder = None if out is None else Path(out)
+        return _or_raise(attempt(build_job(content, Path()), folder, place, show_progress=progress))
+
+    return Placement(backend=backend, workers=workers, client=client).run(work)
+
+
+def run_job(
+    path: PathLike,
+    *,
+    seed: int | None = None,
+    out: PathLike | None = None,
+    backend: BackendName | None = None,
+    workers: int | None = None,
+    client: Any = None,
+    progress: bool = False,
+) -> Result:
+    """Run a job file, as `hpcrel run` does. Raises as `run` does."""
+
+    def work(place: Backend) -> Result:
+        job = read_job(Path(path), seed)
+        folder = default_folder(Path(path), job) if out is None else Path(out)
+        return _or_raise(attempt(job, folder, place, show_progress=progress))
+
+    return Placement(backend=backend, workers=workers, client=client).run(work)
+
+
+def load(path: PathLike) -> Result:
+    """The result stored in a run's folder, or in its `run.h5`."""
+    return read_result(Path(path) / "run.h5" if Path(path).is_dir() else Path(path))
+
+
+def _or_raise(result: Result) -> Result:
+    """The run is saved by now. A script must not carry on as if nothing had happened."""
+    if result.status == "error":
+        raise RunError(result.warnings[0])
+    if result.status == "interrupted":
+        by_keyboard = signals.received() in (signal.SIGINT, None)
+        raise KeyboardInterrupt if by_keyboard else SystemExit(EXIT_CODES["interrupted"])
+    return result

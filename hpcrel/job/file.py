@@ -1,0 +1,66 @@
+"""Reading a job file."""
+
+import codecs
+import re
+import tomllib
+from pathlib import Path
+
+from hpcrel._errors import InvalidInput, keyed
+from hpcrel.job.job import Job, build_job
+
+_LARGEST_FILE = 2**22
+_MARKED_ENCODINGS = (
+    (codecs.BOM_UTF32_LE, "utf-32"),
+    (codecs.BOM_UTF32_BE, "utf-32"),
+    (codecs.BOM_UTF16_LE, "utf-16"),
+    (codecs.BOM_UTF16_BE, "utf-16"),
+)
+
+
+def read_job(path: Path, seed: int | None = None) -> Job:
+    with keyed(file=path):
+        text = _read_text(path)
+        try:
+            content = tomllib.loads(text)
+        except tomllib.TOMLDecodeError as error:
+            raise InvalidInput(_syntax_problem(str(error), text)) from None
+        except (RecursionError, ValueError):
+            raise InvalidInput("is nested too deeply, or holds an endless number.") from None
+        return build_job(content if seed is None else content | {"seed": seed}, path.parent, text)
+
+
+def default_folder(path: Path, job: Job) -> Path:
+    """Beside the job file, and its own for each method and seed, which cannot share one."""
+    return path.with_name(f"{path.stem}-{job.method}-seed{job.seed}.run")
+
+
+def _read_text(path: Path) -> str:
+    try:
+        with path.open("rb") as file:
+            data = file.read(_LARGEST_FILE + 1)
+    except OSError as error:
+        raise InvalidInput(
+            f"cannot be read ({error.strerror}). Give the path of a job file."
+        ) from None
+    if len(data) > _LARGEST_FILE:
+        raise InvalidInput(f"is over {_LARGEST_FILE >> 20} MB. Give the path of a job file.")
+    encoding = next(
+        (name for mark, name in _MARKED_ENCODINGS if data.startswith(mark)), "utf-8-sig"
+    )
+    try:
+        text = data.decode(encoding)
+    except UnicodeDecodeError as error:
+        line = data[: error.start].count(b"\n") + 1
+        raise InvalidInput(f"line {line} is not UTF-8 text. Save the file as UTF-8.") from None
+    if "\0" in text:
+        raise InvalidInput("is not UTF-8 text. Save the file as UTF-8.")
+    return re.sub(r"\r\n?", "\n", text)
+
+
+def _syntax_problem(cause: str, text: str) -> str:
+    number = re.search(r"at line (\d+)", cause)
+    line = f": {text.split(chr(10))[int(number[1]) - 1].strip()[:100]!r}" if number else ""
+    return (
+        f"is not valid TOML: {cause}{line}. Put text in straight quotes, write numbers as 0.5 or "
+        "1e-3, and give each key once."
+    )

@@ -1,0 +1,61 @@
+"""The `[model]` table."""
+
+from collections.abc import Callable
+from pathlib import Path
+from typing import Annotated, Any, Literal, Self
+
+from pydantic import Field, model_validator
+
+from hpcrel._errors import InvalidInput, keyed
+from hpcrel._spec import Spec, Whole
+from hpcrel.inputs import Inputs
+from hpcrel.models.base import Model
+from hpcrel.models.formula import Formula
+from hpcrel.models.function import PythonModel
+from hpcrel.models.pile import Pile
+from hpcrel.models.source_file import SourceFunction, file_digest
+from hpcrel.runtime.problem import Problem
+
+_KINDS = ("formula", "python", "builtin")
+
+
+class ModelTable(Spec):
+    formula: str | None = None
+    python: str | Callable[..., Any] | None = None
+    vectorized: bool = False
+    builtin: Literal["pile"] | None = None
+    pile: Pile | None = None
+    depends_on: list[Path] = Field(default_factory=list)
+    retries: Annotated[Whole, Field(ge=0, le=100)] = 0
+    on_error: Literal["stop", "failure"] = "stop"
+
+    @model_validator(mode="after")
+    def _one_kind(self) -> Self:
+        given = [kind for kind in _KINDS if getattr(self, kind) is not None]
+        if len(given) != 1:
+            found = " and ".join(given) or "none"
+            raise InvalidInput(f"give exactly one of {', '.join(_KINDS)}; found {found}.")
+        if (self.builtin is None) != (self.pile is None):
+            raise InvalidInput('builtin = "pile" and a [model.pile] table go together.', "pile")
+        if self.vectorized and self.python is None:
+            raise InvalidInput("only a Python function takes this; remove it.", "vectorized")
+        return self
+
+    def problem(self, inputs: Inputs, folder: Path) -> Problem:
+        with keyed("pile" if self.pile else "python" if self.python else "formula"):
+            model = self._model(folder)
+            model.check(inputs.shapes)
+        return Problem(inputs, model, self.retries, self.on_error)
+
+    def dependencies(self, folder: Path) -> dict[str, str]:
+        with keyed("depends_on"):
+            return {f"file {path}": file_digest(folder / path) for path in self.depends_on}
+
+    def _model(self, folder: Path) -> Model:
+        if self.pile is not None:
+            return self.pile
+        if isinstance(self.python, str):
+            return PythonModel(SourceFunction(self.python, folder), self.vectorized)
+        if self.python is not None:
+            return PythonModel(self.python, self.vectorized)
+        return Formula(self.formula or "")

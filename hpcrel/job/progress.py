@@ -1,0 +1,70 @@
+"""Telling the user, and `hpcrel status`, how far a run is."""
+
+import sys
+import threading
+import time
+from collections.abc import Callable, Iterator
+from contextlib import contextmanager, suppress
+from typing import Any
+
+Snapshot = dict[str, Any]
+"""Some keys of a result, and `stage`."""
+
+_PLAIN_LINE_SECONDS = (2.0, 60.0)
+
+
+@contextmanager
+def every(seconds: float, action: Callable[[], None]) -> Iterator[None]:
+    """Repeat an action in the background, since the main thread may sit in one call for hours."""
+    stop = threading.Event()
+
+    def repeat() -> None:
+        while not stop.wait(seconds):
+            action()
+
+    thread = threading.Thread(target=repeat, daemon=True)
+    thread.start()
+    try:
+        yield
+    finally:
+        stop.set()
+        thread.join()
+
+
+def progress_line(snapshot: Snapshot) -> str:
+    line = f"{snapshot['calls']:,} calls"
+    if snapshot["pf"] is not None:
+        line += f", pf {snapshot['pf']:.3g}"
+    if snapshot["cov"] is not None:
+        line += f", CoV {snapshot['cov']:.1%}"
+    return f"{line}: {snapshot['stage']}"
+
+
+@contextmanager
+def shown(snapshot: Callable[[], Snapshot]) -> Iterator[None]:
+    """One live line on a terminal; elsewhere plain lines, ever rarer as the run goes on."""
+    start = time.monotonic()
+    if sys.stderr.isatty():
+        from rich.console import Console
+        from rich.text import Text
+
+        with (
+            Console(stderr=True).status("starting") as status,
+            every(0.2, lambda: status.update(Text(progress_line(snapshot())))),
+        ):
+            yield
+        return
+    last_line, last_time = "", -_PLAIN_LINE_SECONDS[0]
+
+    def print_if_due() -> None:
+        nonlocal last_line, last_time
+        now, line = time.monotonic() - start, progress_line(snapshot())
+        pause = min(max(_PLAIN_LINE_SECONDS[0], now / 10), _PLAIN_LINE_SECONDS[1])
+        if line != last_line and now - last_time >= pause:
+            last_line, last_time = line, now
+            with suppress(OSError):
+                print(f"[{now:6.1f} s] {line}", file=sys.stderr, flush=True)
+
+    print_if_due()
+    with every(0.25, print_if_due):
+        yield

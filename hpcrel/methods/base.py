@@ -1,0 +1,80 @@
+"""What every method shares: its options, its estimates and the rule for stopping.
+
+A method is a generator of ever better estimates. It never decides that it is done; the caller
+stops it. So a tighter target or a larger budget makes the same calls first, and then more.
+"""
+
+import math
+from collections.abc import Iterator
+from dataclasses import dataclass, field
+from typing import Annotated, Any
+
+from pydantic import Field
+from scipy.special import ndtri, stdtrit
+
+from hpcrel._spec import Count, Positive, Spec
+from hpcrel.inputs import Inputs
+
+NO_FAILURE = "No failure found. Check the sign of g: failure is g <= 0."
+_LARGEST_ROUND = 2**24
+
+
+@dataclass(frozen=True, kw_only=True)
+class Estimate:
+    pf: float | None = None
+    cov: float | None = None
+    ci95: tuple[float, float] | None = None
+    doubts: tuple[str, ...] = ()
+    """Why the error bar cannot be trusted yet. A run never converges with any."""
+    warnings: tuple[str, ...] = ()
+    details: dict[str, Any] = field(default_factory=dict)
+
+    @property
+    def beta(self) -> float | None:
+        return -float(ndtri(self.pf)) if self.pf is not None and 0 < self.pf < 1 else None
+
+
+def sampled_estimate(pf: float, cov: float, samples: float, **more: Any) -> Estimate:
+    """An estimate whose CoV was judged from this many independent samples.
+
+    The interval is Student's on log pf, since estimates of small probabilities are skewed.
+    """
+    if not 0 < pf < math.inf:
+        return Estimate(**more)
+    pf = min(pf, 1.0)
+    if not math.isfinite(cov):
+        return Estimate(pf=pf, **more)
+    factor = math.exp(min(50.0, float(stdtrit(max(1.0, samples - 1), 0.975)) * cov))
+    return Estimate(pf=pf, cov=cov, ci95=(pf / factor, min(1.0, pf * factor)), **more)
+
+
+class Options(Spec):
+    """The `[method]` table, less its name."""
+
+    max_calls: Count = 100_000
+    batch: Annotated[Count, Field(le=1_000_000)] = 8
+
+    def check(self, inputs: Inputs) -> None:
+        """Raise `InvalidInput` if the options do not suit these inputs."""
+
+    def is_met_by(self, estimate: Estimate) -> bool:
+        return estimate.pf is not None and not estimate.doubts
+
+    def whole_batches(self, count: float) -> int:
+        return self.batch * max(1, math.ceil(count / self.batch))
+
+    def round_sizes(self) -> Iterator[int]:
+        """Rounds grow with the work done, so they stay few and overshoot by an eighth at most."""
+        done = 0
+        while True:
+            size = self.batch * max(1, min(done // 8, _LARGEST_ROUND) // self.batch)
+            yield size
+            done += size
+
+
+class SamplingOptions(Options):
+    target_cov: Annotated[Positive, Field(lt=1)] = 0.05
+
+    def is_met_by(self, estimate: Estimate) -> bool:
+        precise = estimate.cov is not None and estimate.cov <= self.target_cov
+        return precise and super().is_met_by(estimate)

@@ -1,0 +1,115 @@
+"""Algorithms 2 and 3 of Depina et al. (2016): the metamodel's probability, and its correction."""
+
+import math
+
+import numpy as np
+
+from hpcrel._arrays import Floats
+from hpcrel.methods.line_sampling import search_error
+from hpcrel.methods.line_survey import Survey
+from hpcrel.runtime.evaluator import Evaluator
+from hpcrel.runtime.randomness import Randomness
+from hpcrel.runtime.tasks import Line
+from hpcrel.sampling.averages import Average, ratio
+from hpcrel.sampling.lines import negligible, search_lines
+from hpcrel.sampling.surrogate_lines import BLOCK, MAX_BLOCKS, SolvedLines, SurrogateLines
+
+_FIRST_COV = 0.15
+_MOST_FIRST_BLOCKS = 64
+_CANDIDATES_PER_LINE = 4
+_NEGLIGIBLE_WEIGHT = 1e-3
+
+
+class Correction:
+    """p is a line's probability under the true model, and q under the metamodel."""
+
+    def __init__(
+        self, evaluator: Evaluator, metamodel: SurrogateLines, survey: Survey, random: Randomness
+    ) -> None:
+        self._evaluator, self._metamodel = evaluator, metamodel
+        self._survey, self._random = survey, random
+        self._blocks, self._blocks_drawn_from = 1, 0
+        self._first = self.metamodel_pf(_FIRST_COV, _MOST_FIRST_BLOCKS)
+        self._blocks_per_effective_line = self._blocks * min(1.0, self._first.cov) ** 2
+        self._weights, self._p, self._q, self._unresolved = np.empty((4, 0))
+        self.lines: list[Line] = []
+
+    def __len__(self) -> int:
+        return len(self._p)
+
+    @property
+    def metamodel_fails(self) -> bool:
+        return self._first.value > 0
+
+    def metamodel_pf(self, target_cov: float, most_blocks: int = MAX_BLOCKS) -> Average:
+        """Algorithm 2, on as many lines as the target asks for."""
+        self._evaluator.stage = "line sampling on the metamodel"
+        while True:
+            lines = self._metamodel.take(range(self._blocks))
+            pf = ratio(lines.weights * lines.probabilities, lines.weights)
+            if pf.cov <= target_cov or self._blocks >= most_blocks:
+                return pf
+            growth = min(4.0, 1.1 * (pf.cov / target_cov) ** 2)
+            self._blocks = min(most_blocks, math.ceil(self._blocks * growth))
+
+    def kappa(self) -> Average:
+        """Eq. 10 reduces to sum(p) / sum(q), whose variance has the covariance that eq. 16 omits."""
+        return ratio(self._weights * self._p, self._weights * self._q)
+
+    def rough_pf(self) -> float:
+        return min(1.0, float(np.mean(self._weights * self._p))) if len(self) else 0.0
+
+    def search_error(self) -> float:
+        return search_error(float(self._weights @ self._unresolved), float(self._weights @ self._p))
+
+    def add_lines(self, count: int, tolerance: float) -> None:
+        """Algorithm 3 for one round, on lines resampled from fresh metamodel lines (eq. A.7)."""
+        self._evaluator.stage = "correction coefficient"
+        wanted = math.ceil(_CANDIDATES_PER_LINE * count * self._blocks_per_effective_line)
+        first = self._blocks_drawn_from
+        blocks = range(first, first + min(max(wanted, count // BLOCK + 1), _MOST_FIRST_BLOCKS))
+        self._blocks_drawn_from = blocks.stop
+        candidates = self._metamodel.take(blocks)
+        pf = min(self._first.value, self.rough_pf() or self._survey.pf)
+        floor = negligible(pf, tolerance)
+
+        chances = _chances(candidates, _NEGLIGIBLE_WEIGHT * negligible(pf, 1.0))
+        rng = self._random.generator(first)
+        picks = self._evaluator.decide(
+            f"lines {count} of {blocks}", lambda: rng.choice(len(chances), count, p=chances)
+        )
+        chosen, repeats = np.unique(picks, return_inverse=True)
+        weights = candidates.weights[chosen] / (chances[chosen] * len(chances))
+        found = search_lines(
+            self._evaluator,
+            self._survey.direction,
+            self._metamodel.origins(first * BLOCK + chosen),
+            weights,
+            [self._starts(candidates, line) for line in chosen],
+            floor=floor,
+            tolerance=tolerance,
+            stride=self._survey.stride,
+        )
+        self._survey.learn(found, weights)
+        self.lines += found.lines
+        self._weights = np.append(self._weights, weights[repeats])
+        self._p = np.append(self._p, found.probabilities[repeats])
+        self._q = np.append(self._q, candidates.probabilities[picks])
+        self._unresolved = np.append(self._unresolved, found.unresolved[repeats])
+
+    def _starts(self, candidates: SolvedLines, line: int) -> tuple[float, ...]:
+        guesses = (candidates.nearest_root[line], candidates.lowest[line])
+        return tuple(float(t) for t in guesses if not math.isnan(t)) or (self._survey.start,)
+
+
+def _chances(lines: SolvedLines, least_weight: float) -> Floats:
+    """Mostly where the metamodel fails, and partly anywhere, in case it is wrong about where."""
+    relevant = lines.weights > least_weight
+    parts = (
+        (0.55, lines.weights * lines.probabilities),
+        (0.20, lines.weights * np.sqrt(lines.probabilities)),
+        (0.10, lines.weights),
+        (0.15, 1.0 * (lines.is_wide & relevant)),
+    )
+    chances = np.sum([share * score / score.sum() for share, score in parts if score.any()], axis=0)
+    return chances / chances.sum()  # type: ignore[no-any-return]

@@ -1,0 +1,77 @@
+"""Line sampling (Koutsourelakis et al. 2004), as in section 2.1 of Depina et al. (2016)."""
+
+import math
+from collections.abc import Iterator
+
+import numpy as np
+
+from hpcrel.methods.base import NO_FAILURE, Estimate, sampled_estimate
+from hpcrel.methods.line_survey import LineOptions, Survey, survey_lines
+from hpcrel.runtime.evaluator import Evaluator
+from hpcrel.runtime.randomness import Randomness
+from hpcrel.sampling.averages import ratio
+from hpcrel.sampling.lines import SearchedLines, draw_origins, negligible, search_lines
+
+Options = LineOptions
+
+_LINES_WITHOUT_FAILURE = 256
+
+
+def estimates(evaluator: Evaluator, options: Options, random: Randomness) -> Iterator[Estimate]:
+    survey, scans = survey_lines(evaluator, options, random)
+    yield from sample_lines(evaluator, options, random, survey, scans[0])
+
+
+def sample_lines(
+    evaluator: Evaluator, options: Options, random: Randomness, survey: Survey, axis: SearchedLines
+) -> Iterator[Estimate]:
+    if evaluator.dimension == 1:
+        yield _only_line(axis, survey)
+        return
+    evaluator.stage = "line sampling"
+    beta = survey.beta
+    weights, p, unresolved = np.empty((3, 0))
+    for number, size in enumerate(options.round_sizes()):
+        numbers = range(len(p), len(p) + size)
+        origins = draw_origins(random.generator("lines", number), numbers, survey.direction, beta)
+        found = search_lines(
+            evaluator,
+            survey.direction,
+            origins.u,
+            origins.weights,
+            [(survey.start,)] * size,
+            floor=negligible(survey.pf, options.tolerance),
+            tolerance=options.tolerance,
+            stride=survey.stride,
+        )
+        survey.learn(found, origins.weights)
+        weights = np.append(weights, origins.weights)
+        p = np.append(p, found.probabilities)
+        unresolved = np.append(unresolved, found.unresolved)
+
+        # Eqs. 5 and 6, weighted for the wide lines.
+        pf, cov = ratio(weights * p, weights)
+        details = {**survey.details(), "lines": len(p)}
+        if not pf:
+            yield Estimate(doubts=(NO_FAILURE,), details=details)
+            if len(p) >= _LINES_WITHOUT_FAILURE and not survey.pf:
+                return
+            continue
+        survey.pf = pf
+        cov = math.hypot(cov, search_error(float(weights @ unresolved), float(weights @ p)))
+        doubts = survey.doubts(len(p), options)
+        yield sampled_estimate(pf, cov, len(p), doubts=doubts, details=details)
+
+
+def search_error(unresolved: float, probability: float) -> float:
+    """What the searches left in doubt, as a CoV: the 95% interval takes in all of it."""
+    return unresolved / probability / 2
+
+
+def _only_line(axis: SearchedLines, survey: Survey) -> Estimate:
+    """With one variable, one line is the whole space and nothing is sampled."""
+    pf, unresolved, _ = axis.outcomes[0]
+    details = {**survey.details(), "lines": 1}
+    if not pf:
+        return Estimate(doubts=(NO_FAILURE,), details=details)
+    return sampled_estimate(pf, search_error(unresolved, pf), math.inf, details=details)

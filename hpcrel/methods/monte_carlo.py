@@ -1,0 +1,46 @@
+"""Plain Monte Carlo: the share of samples that fail."""
+
+import math
+from collections.abc import Iterator
+from typing import Annotated
+
+from pydantic import Field
+from scipy.special import betaincinv
+
+from hpcrel._spec import Count, Whole
+from hpcrel.methods import base
+from hpcrel.methods.base import NO_FAILURE, Estimate
+from hpcrel.runtime.evaluator import Evaluator
+from hpcrel.runtime.randomness import Randomness
+
+_FEWEST_SAMPLES = 100
+
+
+class Options(base.SamplingOptions):
+    max_calls: Count = 1_000_000
+    keep_points: Annotated[Whole, Field(ge=0)] = 100_000
+
+
+def estimates(evaluator: Evaluator, options: Options, random: Randomness) -> Iterator[Estimate]:
+    evaluator.stage = "sampling"
+    sizes = options.round_sizes()
+    for samples, failures in evaluator.failure_counts(random, sizes, options.keep_points):
+        yield binomial_estimate(samples, failures)
+
+
+def binomial_estimate(samples: int, failures: int) -> Estimate:
+    """With the exact interval of Clopper and Pearson (1934), which holds for any count."""
+    safe = samples - failures
+    lower = float(betaincinv(failures, safe + 1, 0.025)) if failures else 0.0
+    upper = float(betaincinv(failures + 1, safe, 0.975)) if safe else 1.0
+    details = {"samples": samples, "failures": failures}
+    if not failures:
+        return Estimate(ci95=(lower, upper), doubts=(NO_FAILURE,), details=details)
+    return Estimate(
+        pf=failures / samples,
+        # Half a safe sample keeps a run of nothing but failures from claiming no error.
+        cov=math.sqrt(max(safe, 0.5) / (samples * failures)),
+        ci95=(lower, upper),
+        doubts=(f"Fewer than {_FEWEST_SAMPLES} samples.",) if samples < _FEWEST_SAMPLES else (),
+        details=details,
+    )

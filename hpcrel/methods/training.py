@@ -1,0 +1,79 @@
+"""The points that a surrogate is trained on, and its options."""
+
+from pathlib import Path
+from typing import Any, Literal, Protocol
+
+import numpy as np
+
+from hpcrel._arrays import Floats
+from hpcrel._errors import InvalidInput
+from hpcrel._spec import Spec
+from hpcrel.inputs import Inputs
+from hpcrel.runtime.evaluator import Evaluator
+from hpcrel.store.run_file import stream_design
+from hpcrel.surrogates.kriging import Kriging
+
+MAX_POINTS = 1200
+"""Kriging's cost grows with the cube of this."""
+_MOST_ADOPTED = 500
+_FURTHEST_ADOPTED = 12.0
+
+
+class Surrogate(Protocol):
+    def predict(self, x: Floats, /) -> Any: ...
+
+
+class TrainingOptions(Spec):
+    trend: Literal["constant", "linear", "quadratic", "full-quadratic"] = "quadratic"
+    kernel: Literal["gaussian", "matern32", "matern52"] = "matern52"
+    design: Path | None = None
+
+    def earlier_design(self, inputs: Inputs) -> tuple[Floats, Floats]:
+        """The points of the `design` file nearest to the limit state, in standard normal space."""
+        u, g = np.empty((0, inputs.dimension)), np.empty(0)
+        if self.design is None:
+            return u, g
+        try:
+            for x_block, g_block in stream_design(self.design, inputs.names):
+                u_block = inputs.to_normal(x_block)
+                usable = np.isfinite(g_block) & (np.abs(u_block) < _FURTHEST_ADOPTED).all(axis=1)
+                u, g = np.vstack([u, u_block[usable]]), np.append(g, g_block[usable])
+                kept = np.argsort(np.abs(g), kind="stable")[:_MOST_ADOPTED]
+                u, g = u[kept], g[kept]
+        except InvalidInput as error:
+            raise InvalidInput(f"{error.file} {error.problem}", "design") from error
+        if not len(g):
+            problem = "holds no point that these inputs can take. Check its units."
+            raise InvalidInput(f"{self.design} {problem}", "design")
+        return u, g
+
+
+class TrainingSet:
+    def __init__(self, evaluator: Evaluator, options: TrainingOptions) -> None:
+        self._evaluator, self._options = evaluator, options
+        self._parameters: Floats | None = None
+        self.u, self.g = options.earlier_design(evaluator.inputs)
+        if len(self):
+            evaluator.adopt(self.u, self.g)
+
+    def __len__(self) -> int:
+        return len(self.g)
+
+    def add(self, u: Floats, g: Floats) -> None:
+        self.u, self.g = np.vstack([self.u, u]), np.append(self.g, g)
+
+    def fit(self) -> Kriging:
+        self._evaluator.stage = f"fitting Kriging to {len(self)} points"
+        kriging = Kriging(trend=self._options.trend, kernel=self._options.kernel)
+        g = _finite(self.g)
+        self._parameters = self._evaluator.decide(
+            f"kriging {len(self)}",
+            lambda: kriging.fit(self.u, g, start=self._parameters).parameters,
+        )
+        return kriging.fit(self.u, g, start=self._parameters, optimise=False)
+
+
+def _finite(g: Floats) -> Floats:
+    """A failed call that counts as failure gets a modest negative value."""
+    known = np.abs(g[np.isfinite(g)])
+    return np.where(np.isfinite(g), g, -(float(np.median(known)) if known.any() else 1.0))

@@ -1,0 +1,75 @@
+"""A Python function as the model."""
+
+import inspect
+from collections.abc import Callable, Mapping
+from dataclasses import dataclass
+from typing import Any
+
+import numpy as np
+
+from hpcrel._arrays import Floats
+from hpcrel._errors import InvalidInput, RunError
+from hpcrel.models.base import Shapes
+from hpcrel.models.fingerprint import fingerprint
+from hpcrel.models.source_file import SourceFunction
+
+
+@dataclass(frozen=True)
+class PythonModel:
+    function: Callable[..., Any]
+    vectorized: bool = False
+
+    def check(self, shapes: Shapes) -> None:
+        function = self.function
+        loaded = function.load() if isinstance(function, SourceFunction) else function
+        try:
+            signature = inspect.signature(loaded)
+        except (TypeError, ValueError):
+            return  # Some compiled callables have none; the first call will tell.
+        try:
+            signature.bind(**shapes)
+        except TypeError as error:
+            raise InvalidInput(
+                f"the function is called with one keyword for each input ({', '.join(shapes)}), "
+                f"but takes {signature}: {error}. Rename its parameters, or add **others."
+            ) from None
+
+    def evaluate(self, values: Mapping[str, Floats]) -> Floats:
+        # The function gets copies, as it may well change its arguments in place.
+        count = len(next(iter(values.values())))
+        if self.vectorized:
+            return _numbers(self.function(**{n: v.copy() for n, v in values.items()}), count)
+        g = np.empty(count)
+        for i in range(count):
+            point = {n: v.item(i) if v.ndim == 1 else v[i].copy() for n, v in values.items()}
+            answer = self.function(**point)
+            g[i] = answer if isinstance(answer, float) else _numbers(answer, 1)[0]
+        return g
+
+    def identity(self) -> dict[str, str]:
+        if isinstance(self.function, SourceFunction):
+            return self.function.identity()
+        return fingerprint(self.function)
+
+
+def _numbers(answer: Any, count: int) -> Floats:
+    """A wrong kind of answer is a fault of the function and not of the point: it always stops."""
+    try:
+        g = np.asarray(answer)
+    except ValueError:
+        g = np.asarray(None)
+    if g.dtype.kind == "c":
+        # Python's own power of a negative float.
+        g = np.where(g.imag == 0, g.real, np.nan)
+    if g.dtype.kind == "b":
+        raise RunError(
+            "The model returned True or False. Return g, a number that is <= 0 at failure."
+        )
+    if g.dtype.kind not in "fiu":
+        raise RunError(f"The model returned {repr(answer)[:80]}. Return g, a number.")
+    if g.size != count:
+        raise RunError(
+            f"The model returned an array of shape {g.shape} for {count} point(s). Return one g "
+            "for each point; a vectorised function gets vectors as (points, size)."
+        )
+    return g.astype(float).ravel()

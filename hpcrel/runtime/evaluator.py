@@ -1,0 +1,206 @@
+"""The one door to the model. It batches, distributes, counts, journals, replays and budgets."""
+
+import time
+from collections.abc import Callable, Iterator, Sequence
+from functools import partial
+from typing import Any, TypeVar
+
+import numpy as np
+from numpy.typing import NDArray
+
+from hpcrel._arrays import Floats
+from hpcrel.runtime import signals, tasks
+from hpcrel.runtime.backends import Backend
+from hpcrel.runtime.dispatch import Dispatcher
+from hpcrel.runtime.ledger import Ledger
+from hpcrel.runtime.problem import response
+from hpcrel.runtime.randomness import Randomness
+from hpcrel.runtime.tasks import Line, Search
+from hpcrel.runtime.worker import Reply, Setup
+from hpcrel.store.journal import Journal, Rows
+
+Argument = TypeVar("Argument")
+Value = TypeVar("Value")
+Decision = TypeVar("Decision", bound=NDArray[Any])
+
+
+class BudgetSpent(Exception):
+    """The next round does not fit in what is left of `max_calls`."""
+
+
+class Evaluator:
+    """g in standard normal space. No answer depends on the back end or on earlier attempts."""
+
+    def __init__(
+        self, setup: Setup, backend: Backend, max_calls: int, journal: Journal | None = None
+    ) -> None:
+        self.inputs = setup.problem.inputs
+        self.dimension = self.inputs.dimension
+        self.ledger = Ledger(setup, journal)
+        self.stage = "starting"
+        self._problem = setup.problem
+        self._max_calls = max_calls
+        self._dispatcher = Dispatcher(backend)
+        backend.start(setup)
+
+    @property
+    def remaining(self) -> int:
+        return self._max_calls - self.ledger.calls
+
+    def points(self, u: Floats) -> Floats:
+        """g at each row of u, as one parallel round."""
+        self._afford(len(u))
+        key = self.ledger.open_round("points", u)
+        g = np.full(len(u), np.nan)
+        stored = self.ledger.stored_calls(key)
+        self.ledger.add_calls(stored, reused=True)
+        g[stored["item"]] = response(stored)
+        missing = np.flatnonzero(np.isnan(g))
+
+        def task(part: range) -> Any:
+            items = missing[part.start : part.stop]
+            return partial(tasks.evaluate_points, key, items, u[items])
+
+        def receive(reply: Reply) -> None:
+            self.ledger.receive(key, reply)
+            for rows in reply.rows:
+                g[rows["item"]] = response(rows)
+
+        self._dispatcher.run("points", [range(len(missing))], task, receive)
+        return g
+
+    def lines(self, origins: Floats, direction: Floats, searches: Sequence[Search]) -> list[Line]:
+        """Run a whole search on each line `origin + t * direction`, as one parallel round."""
+        key = self.ledger.open_round("lines", origins, direction)
+        lines = [Line(i, *pair) for i, pair in enumerate(zip(origins, searches, strict=True))]
+        stored = self.ledger.stored_calls(key)
+        starts = np.searchsorted(stored["item"], np.arange(len(lines) + 1))
+
+        def receive(reply: Reply) -> None:
+            self.ledger.receive(key, reply)
+            for line in reply.value or []:
+                lines[line.item] = line
+
+        while unfinished := [line for line in lines if not line.finished]:
+            # Equal shares, dealt before the work starts, spend a budget alike on any back end.
+            self._afford(len(unfinished))
+            share = self.remaining // len(unfinished)
+            for line in unfinished:
+                line.allowance = len(line.t) + share
+                self._replay(line, stored[starts[line.item] : starts[line.item + 1]])
+            todo = [line for line in unfinished if not line.finished]
+            task = partial(_line_task, key, todo, direction)
+            self._dispatcher.run("lines", [range(len(todo))], task, receive)
+        return lines
+
+    def failure_counts(
+        self, source: Randomness, sizes: Iterator[int], keep_points: int
+    ) -> Iterator[tuple[int, int]]:
+        """Sample the inputs in rounds of `sizes`; yield the samples and failures so far.
+
+        Past `keep_points` samples, a vectorised model's are stored as block totals.
+        """
+        key = self.ledger.open_round(f"samples {source.seed} {source.purpose}")
+        stored, totals = self.ledger.stored_calls(key), self.ledger.stored_totals(key)
+        first_total = keep_points if self._problem.model.vectorized else self._max_calls
+        samples = failures = 0
+
+        def receive(reply: Reply) -> None:
+            nonlocal failures
+            self.ledger.receive(key, reply)
+            failures += _failures(reply.rows, reply.totals)
+
+        for size in sizes:
+            self._afford(1)
+            items = range(samples, samples + min(size, self.remaining))
+            rows, blocks, gaps = _stored_part(items, stored, totals)
+            self.ledger.add_calls(rows, reused=True)
+            self.ledger.add_totals(blocks, reused=True)
+            failures += _failures([rows], [blocks])
+            self._dispatcher.run(
+                "samples",
+                [part for gap in gaps for part in _split(gap, first_total)],
+                lambda part: partial(
+                    tasks.evaluate_samples, key, source, part, part.start >= first_total
+                ),
+                receive,
+            )
+            samples = items.stop
+            yield samples, failures
+
+    def adopt(self, u: Floats, g: Floats) -> None:
+        """Put evaluations from an earlier design on the books."""
+        self._afford(len(u))
+        self.ledger.open_round("adopted", u)
+        rows = self._problem.blank_rows(u)
+        rows["item"], rows["g"], rows["limit_states"] = np.arange(len(u)), g, np.nan
+        self.ledger.add_calls(rows, reused=True)
+
+    def map(
+        self, function: Callable[[Argument], Value], arguments: Sequence[Argument]
+    ) -> list[Value]:
+        """Spread a pure computation, which never calls the model, over the workers."""
+        values: dict[int, Value] = {}
+        self._dispatcher.run(
+            self.stage,
+            [range(len(arguments))],
+            lambda part: partial(tasks.compute, function, part, arguments[part.start : part.stop]),
+            lambda reply: values.update(reply.value or {}),
+        )
+        return [values[item] for item in range(len(arguments))]
+
+    def decide(self, label: str, choose: Callable[[], Decision]) -> Decision:
+        """Journal a choice that rounding could tip, so that a resumed run makes the same one."""
+        stored = self.ledger.stored_decision(label)
+        if stored is not None:
+            return stored  # type: ignore[return-value]
+        start = time.perf_counter()
+        decision = choose()
+        self.ledger.add_decision(label, decision, time.perf_counter() - start)
+        return decision
+
+    def _afford(self, calls: int) -> None:
+        signals.check()
+        if calls > self.remaining:
+            raise BudgetSpent
+
+    def _replay(self, line: Line, stored: Rows) -> None:
+        """Feed the line its stored calls for as long as its search asks for more."""
+        first = len(line.t)
+        while line.next_step() is not None:
+            step = len(line.t)
+            if step >= len(stored) or stored["step"][step] != step:
+                break
+            line.t.append(float(stored["t"][step]))
+            line.g.append(float(response(stored[step : step + 1])[0]))
+        if len(line.t) > first:
+            self.ledger.add_calls(stored[first : len(line.t)], reused=True)
+
+
+def _line_task(key: int, lines: list[Line], direction: Floats, part: range) -> Any:
+    return partial(tasks.search_lines, key, lines[part.start : part.stop], direction)
+
+
+def _failures(calls: list[Rows], totals: list[Rows]) -> int:
+    in_calls = sum(int((response(rows) <= 0).sum()) for rows in calls)
+    return in_calls + sum(int(blocks["failures"].sum()) for blocks in totals)
+
+
+def _split(items: range, at: int) -> tuple[range, range]:
+    return range(items.start, min(items.stop, at)), range(max(items.start, at), items.stop)
+
+
+def _stored_part(items: range, calls: Rows, totals: Rows) -> tuple[Rows, Rows, list[range]]:
+    """The stored calls and totals that cover part of `items` once each, and the gaps left."""
+    covered = np.zeros(len(items), dtype=bool)
+    blocks = totals[(totals["start"] >= items.start) & (totals["stop"] <= items.stop)]
+    usable = np.zeros(len(blocks), dtype=bool)
+    for index, (start, stop, _) in enumerate(blocks.tolist()):
+        span = covered[start - items.start : stop - items.start]
+        if not span.any():
+            span[:] = usable[index] = True
+    rows = calls[slice(*np.searchsorted(calls["item"], [items.start, items.stop]))]
+    rows = rows[~covered[rows["item"] - items.start]]
+    covered[rows["item"] - items.start] = True
+    edges = items.start + np.flatnonzero(np.diff(covered, prepend=True, append=True))
+    return rows, blocks[usable], [range(a, b) for a, b in edges.reshape(-1, 2).tolist()]

@@ -1,0 +1,95 @@
+"""The MPI back end: rank 0 leads, and every other rank serves it."""
+
+import os
+import pickle
+import sys
+import time
+from collections.abc import Callable
+from typing import Any, NoReturn, TypeVar
+
+from hpcrel._errors import InvalidInput, RunError
+from hpcrel.runtime import launcher
+from hpcrel.runtime.backends import Backend, Pool, Serial
+from hpcrel.store.result import EXIT_CODES
+
+T = TypeVar("T")
+
+# Polling this often gives a round trip of half a millisecond at a few percent of an idle core.
+_BACKOFF_SECONDS = 2e-4
+
+
+def lead_or_serve(work: Callable[[Backend], T], workers: int | None) -> T:
+    """Run `work` on rank 0. Every rank returns its value, or raises its exception."""
+    world = _world(workers)
+    if world.size == 1:
+        return work(Serial())
+    from mpi4py.futures import MPICommExecutor
+
+    outcome: tuple[Any, BaseException | None] = (None, None)
+    try:
+        with MPICommExecutor(world, backoff=_BACKOFF_SECONDS) as executor:
+            if executor is not None:
+                pool = Pool("mpi", lambda: executor, lambda: world.size - 1, 0.2, True)
+                try:
+                    outcome = (work(pool), None)
+                except BaseException as error:
+                    outcome = (None, error)
+                    # A rank deep in a model call cannot be asked to leave.
+                    if not all(task.cancel() or task.done() for task in list(pool.unfinished)):
+                        _abort(world, error)
+        shared = world.bcast(_portable(outcome))
+    except BaseException as error:
+        _abort(world, error)
+    value, raised = outcome if world.rank == 0 else shared
+    if raised is not None:
+        raise raised
+    return value  # type: ignore[no-any-return]
+
+
+def _world(workers: int | None) -> Any:
+    try:
+        from mpi4py import MPI
+    except (ImportError, RuntimeError) as error:
+        raise InvalidInput(
+            f"MPI is not installed ({str(error).splitlines()[0]}). Install hpcrel's 'mpi' extra, "
+            "and on a workstation without its own MPI also the 'mpich' extra."
+        ) from error
+    world, launched = MPI.COMM_WORLD, launcher.size()
+    if (launched or world.size) != world.size or launcher.rank() >= world.size:
+        raise InvalidInput(
+            f"The launcher started {launched or 'several'} copies, but each is an MPI world of "
+            f"{world.size}, so all would do the same work. Use the mpirun of the MPI library that "
+            f"mpi4py loads ({MPI.get_vendor()[0]}), or with srun a matching --mpi=pmi2 or pmix."
+        )
+    if workers not in (None, world.size - 1):
+        raise InvalidInput(
+            f"under MPI, every rank but the first is a worker, which makes {world.size - 1}. "
+            f"Leave this out, and start {workers + 1} ranks.",
+            "workers",
+        )
+    return world
+
+
+def _portable(outcome: tuple[Any, BaseException | None]) -> tuple[Any, BaseException | None]:
+    try:
+        pickle.loads(pickle.dumps(outcome))
+    except Exception:
+        return None, RunError(f"Rank 0 failed: {outcome[1]!r}")
+    return outcome
+
+
+def _abort(world: Any, error: BaseException) -> NoReturn:
+    if isinstance(error, SystemExit) and isinstance(error.code, int):
+        code = error.code
+    elif isinstance(error, KeyboardInterrupt):
+        code = EXIT_CODES["interrupted"]
+    else:
+        code = EXIT_CODES["error"]
+        print(f"hpcrel, rank {world.rank}: {type(error).__name__}: {error}", file=sys.stderr)
+    sys.stdout.flush()
+    sys.stderr.flush()
+    # The launcher needs a moment to pass our message on; MPI's own would only bury it.
+    time.sleep(0.3)
+    os.dup2(os.open(os.devnull, os.O_WRONLY), 2)
+    world.Abort(code)
+    raise SystemExit(code)

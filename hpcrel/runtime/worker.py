@@ -1,0 +1,172 @@
+"""Calling the model: the error policy, and journalling each result before it is sent back."""
+
+import time
+import traceback
+import uuid
+from collections.abc import Callable
+from dataclasses import dataclass, field
+from pathlib import Path
+from typing import Any
+
+import numpy as np
+
+from hpcrel._arrays import Floats
+from hpcrel._errors import RunError
+from hpcrel.runtime import signals
+from hpcrel.runtime.problem import Problem
+from hpcrel.store.journal import TOTALS, JournalWriter, Kind, Rows
+
+
+@dataclass(frozen=True)
+class Setup:
+    """What a worker is told once for each attempt."""
+
+    problem: Problem
+    journal_folder: Path | None = None
+    attempt: int = 0
+
+    def new_writer(self) -> JournalWriter | None:
+        """None without a store, or on a machine that cannot see it."""
+        if self.journal_folder is None or not self.journal_folder.is_dir():
+            return None
+        name = f"{self.attempt:06d}-{uuid.uuid4().hex[:12]}.journal"
+        return JournalWriter(self.journal_folder / name)
+
+
+@dataclass
+class Reply:
+    """All that a task finished, even if it was cut short."""
+
+    journalled: bool
+    value: Any = None
+    rows: list[Rows] = field(default_factory=list)
+    totals: list[Rows] = field(default_factory=list)
+    seconds: float = 0.0
+    stopped_by: RunError | signals.Interrupted | None = None
+
+
+class ModelFailed(RunError):
+    """A model call raised, or gave no finite number, and the policy is to stop."""
+
+
+class Worker:
+    def __init__(self, setup: Setup) -> None:
+        self.problem = setup.problem
+        self._writer = setup.new_writer()
+        self._reply = Reply(journalled=False)
+
+    def run(self, task: "Task") -> Reply:
+        self._reply = reply = Reply(journalled=self._writer is not None)
+        start = time.perf_counter()
+        try:
+            reply.value = task(self)
+        except (RunError, signals.Interrupted) as reason:
+            reply.stopped_by = reason
+        finally:
+            if self._writer is not None:
+                self._writer.close()
+        reply.seconds = time.perf_counter() - start
+        return reply
+
+    def evaluate(self, round_key: int, rows: Rows) -> None:
+        """Fill in g, journalling each call to the model as soon as it returns."""
+        values = self.problem.inputs.split(np.ascontiguousarray(rows["x"]))
+        size = len(rows) if self.problem.model.vectorized else 1
+        done = 0
+        try:
+            while done < len(rows):
+                signals.check()
+                part = slice(done, done + size)
+                batch, started = rows[part], time.time()
+                cause = self._call(batch, {name: array[part] for name, array in values.items()})
+                seconds = time.time() - started
+                batch["started"], batch["seconds"] = started, seconds / len(batch)
+                self._journal(Kind.CALLS, round_key, batch, seconds)
+                done += size
+                if cause and self.problem.on_error == "stop":
+                    raise self._failure(batch, cause)
+        finally:
+            self._reply.rows.append(rows[:done][_was_called(rows[:done])])
+
+    def count(self, round_key: int, items: range, u: Floats) -> bool:
+        """Journal only how many of these points fail. False if any needs the error policy."""
+        signals.check()
+        inputs, start = self.problem.inputs, time.perf_counter()
+        g, _, cause = self._attempt(inputs.split(inputs.to_physical(u)), len(u))
+        if cause:
+            return False
+        totals = np.array([(items.start, items.stop, np.count_nonzero(g <= 0))], TOTALS)
+        self._journal(Kind.TOTALS, round_key, totals, time.perf_counter() - start)
+        self._reply.totals.append(totals)
+        return True
+
+    def _call(self, rows: Rows, values: dict[str, Floats]) -> str:
+        """Evaluate with retries. Returns why the first failed row failed, if one did."""
+        g, raised, cause = self._attempt(values, len(rows))
+        if raised and len(rows) > 1:
+            # An exception does not say which point caused it; halving finds out.
+            cause = ""
+            for half in (slice(len(rows) // 2), slice(len(rows) // 2, None)):
+                if not (cause and self.problem.on_error == "stop"):
+                    found = self._call(rows[half], {n: array[half] for n, array in values.items()})
+                    cause = cause or found
+            return cause
+        rows["g"] = g
+        if not cause:
+            return ""
+        causes = [
+            self._retry(rows[i : i + 1], {n: v[i : i + 1] for n, v in values.items()}, cause)
+            for i in np.flatnonzero(~np.isfinite(g))
+        ]
+        return next(filter(None, causes), "")
+
+    def _retry(self, row: Rows, values: dict[str, Floats], cause: str) -> str:
+        row["g"], row["errors"] = np.nan, 1
+        for _ in range(self.problem.retries):
+            g, _, cause = self._attempt(values, 1)
+            if not cause:
+                row["g"] = g
+                break
+            row["errors"] += 1
+        return cause
+
+    def _attempt(self, values: dict[str, Floats], count: int) -> tuple[Floats, bool, str]:
+        """g, whether the model raised, and why some g is not finite if one is not."""
+        try:
+            g = self.problem.model.evaluate(values)
+        except RunError:
+            raise
+        except (Exception, SystemExit) as error:
+            # The signal may have killed a solver: that is no fault of this point.
+            signals.check()
+            return np.full(count, np.nan), True, _describe(error)
+        finite = np.isfinite(g)
+        if finite.all():
+            return g, False, ""
+        signals.check()
+        return g, False, f"it returned {g[~finite][0]}"
+
+    def _journal(self, kind: Kind, round_key: int, rows: Rows, seconds: float) -> None:
+        if self._writer is not None:
+            called = rows[_was_called(rows)] if kind == Kind.CALLS and len(rows) > 1 else rows
+            self._writer.append(kind, round_key, called.tobytes(), seconds)
+
+    def _failure(self, rows: Rows, cause: str) -> ModelFailed:
+        row = rows[np.isnan(rows["g"])][0]
+        tries = f" {row['errors']} times" if row["errors"] > 1 else ""
+        return ModelFailed(
+            f"The model failed{tries} at {self.problem.show(row['x'])}: {cause}. Mend the model, "
+            'or in [model] set retries, or on_error = "failure" to count such calls as failures.'
+        )
+
+
+Task = Callable[[Worker], Any]
+
+
+def _was_called(rows: Rows) -> Any:
+    return ~np.isnan(rows["g"]) | (rows["errors"] > 0)
+
+
+def _describe(error: BaseException) -> str:
+    place = traceback.extract_tb(error.__traceback__)[-1]
+    return f"{type(error).__name__}: {error} ({Path(place.filename).name}, line {place.lineno})"

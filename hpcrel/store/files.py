@@ -1,0 +1,64 @@
+"""Format versions, and writes that a kill cannot leave half done."""
+
+import json
+import os
+from collections.abc import Iterator
+from contextlib import contextmanager
+from pathlib import Path
+from typing import Any
+
+from hpcrel._errors import InvalidInput
+
+FORMAT_VERSION = 1
+
+
+def check_version(version: object, path: Path) -> None:
+    if version != FORMAT_VERSION:
+        raise InvalidInput(
+            f"has format version {version}, and this hpcrel reads version {FORMAT_VERSION}. "
+            "Upgrade hpcrel to open it.",
+            file=str(path),
+        )
+
+
+def sync(path: Path) -> None:
+    """Push a file, or a folder's list of names, to the disk."""
+    descriptor = os.open(path, os.O_RDONLY)
+    try:
+        os.fsync(descriptor)
+    finally:
+        os.close(descriptor)
+
+
+@contextmanager
+def replacing(path: Path, *, durable: bool = True) -> Iterator[Path]:
+    """Yield a draft to fill. It takes the place of `path` whole, or not at all."""
+    draft = path.with_name(f".{path.name}.draft")
+    try:
+        yield draft
+        if durable:
+            sync(draft)
+        draft.replace(path)
+        if durable:
+            sync(path.parent)
+    finally:
+        draft.unlink(missing_ok=True)
+
+
+def versioned(content: dict[str, Any]) -> str:
+    return json.dumps({"format_version": FORMAT_VERSION, **content}, indent=1, allow_nan=False)
+
+
+def write_json(path: Path, content: dict[str, Any], *, durable: bool = True) -> None:
+    with replacing(path, durable=durable) as draft:
+        draft.write_text(versioned(content), encoding="utf-8")
+
+
+def read_json(path: Path) -> dict[str, Any] | None:
+    """The file's content, or None if it is missing or cut short."""
+    try:
+        content: dict[str, Any] = json.loads(path.read_bytes())
+    except (FileNotFoundError, NotADirectoryError, ValueError):
+        return None
+    check_version(content.pop("format_version", None), path)
+    return content

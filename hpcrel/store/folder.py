@@ -1,0 +1,108 @@
+"""A run's folder: whose run it holds, and how that run stands."""
+
+from collections.abc import Mapping
+from pathlib import Path
+from typing import Any
+
+from hpcrel._errors import InvalidInput
+from hpcrel.store.claim import Claim, last_attempt
+from hpcrel.store.files import read_json, write_json
+from hpcrel.store.journal import Journal, call_type
+from hpcrel.store.result import Result
+from hpcrel.store.run_file import read_result
+
+Identity = Mapping[str, str]
+"""The named parts of a job that a resumed run must share with the stored one."""
+
+_VARIES = "changes while the model runs"
+
+
+class RunFolder:
+    def __init__(self, path: Path) -> None:
+        self.path = path
+        self.run_file = path / "run.h5"
+        self.journal_folder = path / "journal"
+        self._manifest = self.journal_folder / "manifest.json"
+
+    def check(self, identity: Identity) -> int:
+        """Refuse a folder that holds another job's run. Returns the evaluations stored."""
+        if self.path.exists() and not self.path.is_dir():
+            raise self._refusal("is a file, not a folder")
+        manifest = read_json(self._manifest)
+        if manifest is None:
+            if self.run_file.exists() or self._journal_files():
+                raise self._refusal("holds a run whose journal/manifest.json is missing or damaged")
+            return 0
+        stored = self.journal().count_finished()
+        # With nothing to lose, a model that failed at its first call may be mended in place.
+        if stored and (changes := _changes(manifest["identity"], identity)):
+            raise self._refusal(f"holds a run of another job, left as it is. Changed: {changes}")
+        return stored
+
+    def claim(self, identity: Identity, job: dict[str, Any], layout: tuple[int, int, int]) -> Claim:
+        """Begin an attempt. `layout` holds the arguments of `call_type`."""
+        if not self._holds(identity):
+            self.check(identity)
+        try:
+            self.journal_folder.mkdir(parents=True, exist_ok=True)
+            claim = Claim(self.journal_folder)
+        except OSError as error:
+            raise self._refusal(f"cannot be written to ({error.strerror})") from error
+        try:
+            if not self._holds(identity):
+                self.check(identity)
+                self._begin(identity, job, layout)
+        except BaseException:
+            claim.release({})
+            raise
+        return claim
+
+    def overlook(self, parts: set[str]) -> None:
+        """Stop comparing parts of the identity that turned out to be the model's working state."""
+        if parts and (manifest := read_json(self._manifest)):
+            manifest["identity"] |= dict.fromkeys(parts, _VARIES)
+            write_json(self._manifest, manifest)
+
+    def journal(self) -> Journal:
+        manifest = read_json(self._manifest)
+        assert manifest is not None
+        return Journal(self._journal_files(), call_type(*manifest["layout"]))
+
+    def status(self) -> dict[str, Any]:
+        """The keys of a result. `status` may also be `running`; a killed run is `interrupted`."""
+        manifest = read_json(self._manifest)
+        if manifest is None:
+            if self.run_file.exists():
+                return read_result(self.run_file).to_dict()
+            problem = "holds no run. Give the folder that 'hpcrel run' wrote."
+            raise InvalidInput(problem, file=str(self.path))
+        _, claim = last_attempt(self.journal_folder)
+        job, progress = manifest["job"], claim.get("progress", {})
+        known = Result(status="interrupted", method=job["method"]["name"], seed=job["seed"])
+        state = known.to_dict() | progress
+        if claim["alive"]:
+            return state | {"status": "running"}
+        if "status" in progress:
+            return state
+        killed = ["The run was killed. Run the same command to continue."]
+        return state | {"calls": self.journal().count_finished(), "warnings": killed}
+
+    def _holds(self, identity: Identity) -> bool:
+        manifest = read_json(self._manifest)
+        return manifest is not None and not _changes(manifest["identity"], identity)
+
+    def _begin(self, identity: Identity, job: dict[str, Any], layout: tuple[int, int, int]) -> None:
+        for failed_calls_only in self._journal_files():
+            failed_calls_only.unlink()
+        write_json(self._manifest, {"identity": dict(identity), "layout": layout, "job": job})
+
+    def _journal_files(self) -> list[Path]:
+        return sorted(self.journal_folder.glob("*.journal"))
+
+    def _refusal(self, cause: str) -> InvalidInput:
+        return InvalidInput(f"{cause}. Choose another folder with --out.", file=str(self.path))
+
+
+def _changes(stored: Identity, wanted: Identity) -> str:
+    parts = sorted(stored.keys() | wanted.keys())
+    return ", ".join(p for p in parts if stored.get(p) not in (wanted.get(p), _VARIES))

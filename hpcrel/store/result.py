@@ -1,0 +1,58 @@
+"""The outcome of a run."""
+
+import dataclasses
+import math
+from dataclasses import dataclass, field
+from typing import Any, Literal
+
+import numpy as np
+
+Status = Literal["converged", "incomplete", "error", "invalid", "interrupted"]
+
+EXIT_CODES: dict[Status, int] = {
+    "converged": 0,
+    "error": 1,
+    "invalid": 2,
+    "incomplete": 3,
+    "interrupted": 75,
+}
+
+
+@dataclass(frozen=True, kw_only=True)
+class Result:
+    """A failure probability with its error bar. A number that cannot be given is None."""
+
+    status: Status
+    method: str | None = None
+    seed: int | None = None
+    pf: float | None = None
+    cov: float | None = None
+    ci95: tuple[float, float] | None = None
+    beta: float | None = None
+    calls: int = 0
+    calls_reused: int = 0
+    calls_failed: int = 0
+    warnings: tuple[str, ...] = ()
+    details: dict[str, Any] = field(default_factory=dict, repr=False)
+
+    def to_dict(self) -> dict[str, Any]:
+        """The keys and values that `hpcrel run --json` prints."""
+        return {key.name: plain(getattr(self, key.name)) for key in dataclasses.fields(self)}
+
+
+def result_from(content: dict[str, Any]) -> Result:
+    interval = content["ci95"] and tuple(content["ci95"])
+    return Result(**{**content, "ci95": interval, "warnings": tuple(content["warnings"])})
+
+
+def plain(value: Any) -> Any:
+    """The value in JSON's own types, with None for what is not finite."""
+    if isinstance(value, np.ndarray | np.generic):
+        value = value.tolist()
+    if isinstance(value, dict):
+        return {str(key): plain(item) for key, item in value.items()}
+    if isinstance(value, list | tuple):
+        return [plain(item) for item in value]
+    if isinstance(value, float) and not math.isfinite(value):
+        return None
+    return value
