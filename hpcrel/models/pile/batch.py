@@ -40,7 +40,7 @@ class Batch:
                 self._physical &= physical.reshape(size, -1).all(axis=1)
 
         self._ultimate, self._per_y50 = springs.nodal_springs(
-            self._spacing, diameter, *self._soil(), pile.elements
+            pile.elements, self._spacing, diameter, *self._soil()
         )
         self._collapse_factor = self._factor_on(self._load, self._moment)
 

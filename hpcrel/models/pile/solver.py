@@ -5,7 +5,7 @@ share no numbers and use only correctly rounded operations, so a pile's bits nev
 neighbours.
 
 The unknowns of a node are its deflection y and its slope h dy/dz, with h the element length.
-Forces are multiplied by h^3 / EI, which leaves every element the flexibility [[1/3, 1/2], [1/2, 1]].
+Forces are multiplied by h^3 / EI, which gives each element the flexibility [[1/3, 1/2], [1/2, 1]].
 The force that the beam puts on each spring is updated with them, not recovered from differences of
 deflections, which would cancel on a fine mesh.
 
@@ -21,14 +21,14 @@ from hpcrel._compiled import compiled
 
 LANES = 32
 MAX_ITERATIONS = 500
-_MAX_HALVINGS = 60
+_MAX_HALVINGS = 100
 _TOLERANCE = 1e-10  # of unbalanced force, relative to the forces on the springs
 _ROUNDING = 1e-16
-_YIELDED_STIFFNESS = 1e-6  # of the secant; keeps the matrix regular when all springs yield
-_MAX_GROWTH = 16.0  # of the largest deflection, in one step
+_LEAST_SLOPE = 1e-14  # of a p-y curve; keeps the matrix regular when all springs yield
 _SUFFICIENT_DECREASE = 0.1
 
-# Records give the compiler fixed offsets, which it needs to prove that fields do not overlap.
+# Records give the compiler fixed offsets, which it needs to prove that fields do not overlap. A
+# loop that writes many fields of both a node and the pile is left scalar, so those are kept short.
 Records = Any
 
 
@@ -37,45 +37,50 @@ def _record(*groups: str) -> np.dtype[np.void]:
 
 
 _NODE = _record(
-    "ultimate per_y50 soil_force stiffness",  # the spring
+    "ultimate per_y50 unit_energy soil_force stiffness",  # the spring
     "y slope bending beam_force y_step slope_step force_step",
-    "g00 g01 g10 g11 y_free slope_free",  # how the node follows the one above it
+    "k00 k01 k11 det f0 f1 scale",  # the pile below, condensed on to the node
 )
 _PILE = _record(
     "active load moment shear",
-    "k00 k01 k11 det f0 f1",  # all that lies below a node, condensed on to it
     "ratio tangent intercept constant",  # one node's place on the curve
-    "fraction energy trial_energy descent work work_rate largest_y largest_step excess",
+    "fraction energy trial_energy descent work work_rate excess",
     "peak_y peak_slope peak_bending",
 )
 _inner = compiled(no_cpython_wrapper=True, no_cfunc_wrapper=True)
 
 
+def _aligned(count: int, record: np.dtype[np.void]) -> Records:
+    """Records that start on a cache line, so that no vector straddles two."""
+    memory = np.empty(count * record.itemsize + 64, np.uint8)
+    return np.ndarray(count, record, memory, -memory.ctypes.data % 64)
+
+
 @_inner
-def _condense(nodes: Records, pile: Records, lanes: int) -> None:
-    """Block-tridiagonal elimination from the toe up, in a form that subtracts no large numbers."""
+def _condense(nodes: Records, lanes: int) -> None:
+    """Block-tridiagonal elimination from the toe up, in a form that subtracts no large numbers.
+
+    Each node gets the stiffness K and the force f of its own spring and all below it. The element
+    above, of flexibility F, passes on K G and G' f, where G is the inverse of I + F K.
+    """
+    toe = nodes[len(nodes) - 1]
     for n in range(lanes):
-        pile.k00[n] = pile.k01[n] = pile.k11[n] = pile.det[n] = pile.f0[n] = pile.f1[n] = 0.0
+        toe.k00[n], toe.f0[n] = toe.stiffness[n], toe.beam_force[n] - toe.soil_force[n]
+        toe.k01[n] = toe.k11[n] = toe.det[n] = toe.f1[n] = 0.0
     for i in range(len(nodes) - 1, 0, -1):
-        node = nodes[i]
+        above, node = nodes[i - 1], nodes[i]
         for n in range(lanes):
-            spring, k01, k11 = node.stiffness[n], pile.k01[n], pile.k11[n]
-            k00, det = pile.k00[n] + spring, pile.det[n] + spring * k11
-            f0, f1 = pile.f0[n] + (node.beam_force[n] - node.soil_force[n]), pile.f1[n]
-            # G = inverse(I + flexibility K) puts the element above in series with K.
-            scale = 1 / (1 + k00 * (1 / 3) + k01 + k11 + det * (1 / 12))
-            node.g00[n] = g00 = scale * (1 + k01 / 2 + k11)
-            node.g01[n] = g01 = -scale * (k01 * (1 / 3) + k11 / 2)
-            node.g10[n] = g10 = -scale * (k00 / 2 + k01)
-            node.g11[n] = g11 = scale * (1 + k00 * (1 / 3) + k01 / 2)
-            node.y_free[n], node.slope_free[n] = f0 * (1 / 3) + f1 / 2, f0 / 2 + f1
-            # K G and G' f, moved to the top of that element.
-            pile.k00[n] = scale * (k00 + det)
-            pile.k01[n] = scale * (k00 + k01 + det / 2)
-            pile.k11[n] = scale * (k00 + 2 * k01 + k11 + det * (1 / 3))
-            pile.det[n] = scale * det
-            pile.f0[n] = shear = g00 * f0 + g10 * f1
-            pile.f1[n] = shear + g01 * f0 + g11 * f1
+            k00, k01, k11, det = node.k00[n], node.k01[n], node.k11[n], node.det[n]
+            f0, f1, spring = node.f0[n], node.f1[n], above.stiffness[n]
+            node.scale[n] = scale = 1 / (1 + k00 * (1 / 3) + k01 + k11 + det * (1 / 12))
+            shear = scale * ((1 + k01 / 2 + k11) * f0 - (k00 / 2 + k01) * f1)
+            couple = (1 + k00 * (1 / 3) + k01 / 2) * f1 - (k01 * (1 / 3) + k11 / 2) * f0
+            above.k00[n] = scale * (k00 + det) + spring
+            above.k01[n] = scale * (k00 + k01 + det / 2)
+            above.k11[n] = turning = scale * (k00 + 2 * k01 + k11 + det * (1 / 3))
+            above.det[n] = scale * det + spring * turning
+            above.f0[n] = shear + (above.beam_force[n] - above.soil_force[n])
+            above.f1[n] = shear + scale * couple
 
 
 @_inner
@@ -83,32 +88,31 @@ def _substitute(nodes: Records, pile: Records, lanes: int) -> None:
     """The Newton step from the head down, and the sums along it that the line search needs."""
     head = nodes[0]
     for n in range(lanes):
-        spring, k01, k11 = head.stiffness[n], pile.k01[n], pile.k11[n]
-        f0 = pile.f0[n] + (head.beam_force[n] - head.soil_force[n]) + pile.load[n]
-        f1 = pile.f1[n] - pile.moment[n]
-        det = pile.det[n] + spring * k11
-        head.y_step[n] = (k11 * f0 - k01 * f1) / det
-        head.slope_step[n] = ((pile.k00[n] + spring) * f1 - k01 * f0) / det
+        f0, f1 = head.f0[n] + pile.load[n], head.f1[n] - pile.moment[n]
+        head.y_step[n] = (head.k11[n] * f0 - head.k01[n] * f1) / head.det[n]
+        head.slope_step[n] = (head.k00[n] * f1 - head.k01[n] * f0) / head.det[n]
+    for n in range(lanes):
         pile.load[n] = pile.moment[n] = 0.0  # from the first step on, the beam carries them
         pile.descent[n] = pile.work[n] = pile.work_rate[n] = 0.0
-        pile.largest_y[n] = pile.largest_step[n] = 0.0
     for i in range(1, len(nodes)):
         above, node = nodes[i - 1], nodes[i]
         for n in range(lanes):
-            y = above.y_step[n] + above.slope_step[n] + node.y_free[n]
-            slope = above.slope_step[n] + node.slope_free[n]
-            node.y_step[n] = node.g00[n] * y + node.g01[n] * slope
-            node.slope_step[n] = node.g10[n] * y + node.g11[n] * slope
+            k00, k01, k11, f0, f1 = node.k00[n], node.k01[n], node.k11[n], node.f0[n], node.f1[n]
+            # Where the node would go without springs; G then holds it back.
+            y = node.scale[n] * (above.y_step[n] + above.slope_step[n] + f0 * (1 / 3) + f1 / 2)
+            slope = node.scale[n] * (above.slope_step[n] + f0 / 2 + f1)
+            node.y_step[n] = (1 + k01 / 2 + k11) * y - (k01 * (1 / 3) + k11 / 2) * slope
+            node.slope_step[n] = (1 + k00 * (1 / 3) + k01 / 2) * slope - (k00 / 2 + k01) * y
     for i in range(len(nodes)):
         node = nodes[i]
         for n in range(lanes):
-            step, unbalanced = node.y_step[n], node.beam_force[n] - node.soil_force[n]
-            node.force_step[n] = force_step = node.stiffness[n] * step - unbalanced
-            pile.descent[n] += unbalanced * step
-            pile.work[n] += node.beam_force[n] * step
-            pile.work_rate[n] += force_step * step
-            pile.largest_y[n] = max(pile.largest_y[n], abs(node.y[n]))
-            pile.largest_step[n] = max(pile.largest_step[n], abs(step))
+            unbalanced = node.beam_force[n] - node.soil_force[n]
+            node.force_step[n] = node.stiffness[n] * node.y_step[n] - unbalanced
+        for n in range(lanes):
+            step, force = node.y_step[n], node.beam_force[n]
+            pile.descent[n] += (force - node.soil_force[n]) * step
+            pile.work[n] += force * step
+            pile.work_rate[n] += node.force_step[n] * step
 
 
 @_inner
@@ -122,23 +126,23 @@ def _try_table(nodes: Records, pile: Records, lanes: int, segments: Floats) -> N
         for row in range(1, len(segments)):
             start, slope = segments[row, 0], segments[row, 1]
             intercept, constant = segments[row, 2], segments[row, 3]
-            reached = False
+            reached = 0
             for n in range(lanes):
-                if abs(pile.ratio[n]) > start:
-                    pile.tangent[n] = slope
-                    pile.intercept[n] = intercept
-                    pile.constant[n] = constant
-                    reached = True
+                beyond = abs(pile.ratio[n]) > start
+                pile.tangent[n] = slope if beyond else pile.tangent[n]
+                pile.intercept[n] = intercept if beyond else pile.intercept[n]
+                pile.constant[n] = constant if beyond else pile.constant[n]
+                reached += beyond
             if not reached:
                 break
         for n in range(lanes):
             x, ultimate, per_y50 = abs(pile.ratio[n]), node.ultimate[n], node.per_y50[n]
-            p = pile.intercept[n] + pile.tangent[n] * x
-            tangent = max(pile.tangent[n], _YIELDED_STIFFNESS * p / (1 + x))
+            tangent = pile.tangent[n]
+            p = pile.intercept[n] + tangent * x
             area = pile.constant[n] + (pile.intercept[n] + p) * x / 2
             node.soil_force[n] = ultimate * (p if pile.ratio[n] > 0 else -p)
-            node.stiffness[n] = ultimate * per_y50 * tangent
-            pile.trial_energy[n] += ultimate * area / per_y50
+            node.stiffness[n] = ultimate * per_y50 * (tangent if tangent > 0 else _LEAST_SLOPE)
+            pile.trial_energy[n] += node.unit_energy[n] * area
 
 
 @_inner
@@ -158,20 +162,19 @@ def _try_matlock(nodes: Records, pile: Records, lanes: int) -> None:
                 root *= (root * root * root + 2 * cube) / (2 * root * root * root + cube)
             area = 0.375 * root * x if x < 8 else x - 2
             root = root if y > 0 else -root
-            # The tangent overshoots near y = 0. The chord to the beam's force on the curve does not.
+            # The tangent overshoots near y = 0. The chord to the beam's force does not.
             aim = 2 * (node.beam_force[n] + pile.fraction[n] * node.force_step[n]) / ultimate
             chord = 0.5 / (root * root + root * aim + aim * aim)
             node.soil_force[n] = ultimate * root / 2
-            node.stiffness[n] = ultimate * per_y50 * (chord if x < 8 else _YIELDED_STIFFNESS / x)
-            pile.trial_energy[n] += ultimate * area / per_y50
+            node.stiffness[n] = ultimate * per_y50 * (chord if x < 8 else _LEAST_SLOPE)
+            pile.trial_energy[n] += node.unit_energy[n] * area
 
 
 @_inner
 def _search_line(nodes: Records, pile: Records, lanes: int, segments: Floats, first: bool) -> None:
     """Halve each pile's step until its energy falls enough. The first step is taken whole."""
     for n in range(lanes):
-        room = 1.0 if first else _MAX_GROWTH * pile.largest_y[n] / pile.largest_step[n]
-        pile.fraction[n] = (room if room < 1 else 1.0) * pile.active[n]
+        pile.fraction[n] = pile.active[n]
     for halvings in range(_MAX_HALVINGS + 1):
         for n in range(lanes):
             pile.trial_energy[n] = 0.0
@@ -262,10 +265,11 @@ def _solve_in_lanes(
             node = nodes[i]
             for n in range(lanes):
                 node.y[n] = node.slope[n] = node.beam_force[n] = node.soil_force[n] = 0.0
+                node.unit_energy[n] = node.ultimate[n] / node.per_y50[n]
                 node.stiffness[n] = first_slope * node.ultimate[n] * node.per_y50[n]
 
         for iteration in range(iterations):
-            _condense(nodes, pile, lanes)
+            _condense(nodes, lanes)
             _substitute(nodes, pile, lanes)
             _search_line(nodes, pile, lanes, segments, iteration == 0)
             if not _advance(nodes, pile, lanes):
@@ -302,7 +306,7 @@ def solve(
     """
     piles, nodes = ultimate.shape
     results = np.full((3, piles, nodes if profiles else 1), np.nan)
-    work = np.empty(nodes, _NODE), np.empty(1, _PILE)
+    work = _aligned(nodes, _NODE), _aligned(1, _PILE)
     chosen = stands.nonzero()[0]
     _solve_in_lanes(*work, chosen, beams, ultimate, per_y50, segments, MAX_ITERATIONS, results)
     return results

@@ -8,13 +8,13 @@ from hpcrel._compiled import compiled
 
 @compiled()
 def nodal_springs(
+    elements: int,
     spacing: Floats,
     diameter: Floats,
     su: Floats,
     unit_weight: Floats,
     j: Floats,
     eps50: Floats,
-    elements: int,
 ) -> tuple[Floats, Floats]:
     """The ultimate force and 1 / y50 of each pile's nodes, by Matlock's rules for soft clay.
 
