@@ -5,15 +5,14 @@ import keyword
 import math
 import numbers
 import unicodedata
-from collections.abc import Iterator, Mapping, Sequence
-from contextlib import contextmanager
+from collections.abc import Mapping, Sequence
 from typing import Any, NamedTuple
 
 import numpy as np
 from numpy.typing import ArrayLike
 
 from hpcrel._arrays import Floats
-from hpcrel._errors import InvalidInput
+from hpcrel._errors import InvalidInput, keyed
 from hpcrel.inputs.columns import Columns, Index
 from hpcrel.inputs.field import RandomField
 from hpcrel.inputs.marginals import Marginal
@@ -151,7 +150,7 @@ def _read_variables(variables: Mapping[str, object]) -> dict[str, Variable | Ran
         raise InvalidInput("expected one table for each input, such as [inputs.load].", "inputs")
     specs = {}
     for name, given in variables.items():
-        with _errors_under(name):
+        with keyed(f"inputs.{name}"):
             _check_name(name)
             specs[name] = _spec(given)
     return specs
@@ -190,17 +189,9 @@ def _field_mixings(specs: Mapping[str, Variable | RandomField]) -> dict[str, Mix
     mixings = {}
     for name, spec in specs.items():
         if isinstance(spec, RandomField):
-            with _errors_under(name), np.errstate(all="ignore"):
+            with keyed(f"inputs.{name}"), np.errstate(all="ignore"):
                 mixings[name] = spec.mixing()
     return mixings
-
-
-@contextmanager
-def _errors_under(name: str) -> Iterator[None]:
-    try:
-        yield
-    except InvalidInput as error:
-        raise error.under(f"inputs.{name}") from None
 
 
 def _is_constant(spec: Variable | RandomField) -> bool:

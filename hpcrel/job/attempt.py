@@ -4,8 +4,8 @@ from contextlib import ExitStack
 from dataclasses import replace
 from pathlib import Path
 
-from hpcrel.job import progress
 from hpcrel._errors import RunError
+from hpcrel.job import progress
 from hpcrel.job.job import Job
 from hpcrel.methods.base import Estimate
 from hpcrel.methods.registry import method_named
@@ -73,8 +73,9 @@ class _Driver:
         estimates = method_named(job.method).estimates
         try:
             with signals.interruptible():
-                for self._estimate in estimates(self.evaluator, job.options, Randomness(job.seed)):
-                    if job.options.is_met_by(self._estimate):
+                for estimate in estimates(self.evaluator, job.options, Randomness(job.seed)):
+                    self._estimate = estimate
+                    if job.options.is_met_by(estimate):
                         return "converged", ()
         except BudgetSpent:
             return "incomplete", (

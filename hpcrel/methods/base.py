@@ -14,9 +14,11 @@ from scipy.special import ndtri, stdtrit
 
 from hpcrel._spec import Count, Positive, Spec
 from hpcrel.inputs import Inputs
+from hpcrel.sampling.averages import Average
 
 NO_FAILURE = "No failure found. Check the sign of g: failure is g <= 0."
 _LARGEST_ROUND = 2**24
+_WIDEST_INTERVAL = 2.05
 
 
 @dataclass(frozen=True, kw_only=True)
@@ -34,18 +36,15 @@ class Estimate:
         return -float(ndtri(self.pf)) if self.pf is not None and 0 < self.pf < 1 else None
 
 
-def sampled_estimate(pf: float, cov: float, samples: float, **more: Any) -> Estimate:
-    """An estimate whose CoV was judged from this many independent samples.
-
-    The interval is Student's on log pf, since estimates of small probabilities are skewed.
-    """
-    if not 0 < pf < math.inf:
+def sampled_estimate(pf: Average, **more: Any) -> Estimate:
+    """The interval is Student's on log pf, since estimates of small probabilities are skewed."""
+    if not 0 < pf.value < math.inf:
         return Estimate(**more)
-    pf = min(pf, 1.0)
-    if not math.isfinite(cov):
-        return Estimate(pf=pf, **more)
-    factor = math.exp(min(50.0, float(stdtrit(max(1.0, samples - 1), 0.975)) * cov))
-    return Estimate(pf=pf, cov=cov, ci95=(pf / factor, min(1.0, pf * factor)), **more)
+    value = min(pf.value, 1.0)
+    if not math.isfinite(pf.cov):
+        return Estimate(pf=value, **more)
+    factor = math.exp(min(50.0, float(stdtrit(max(1.0, pf.degrees), 0.975)) * pf.cov))
+    return Estimate(pf=value, cov=pf.cov, ci95=(value / factor, min(1.0, value * factor)), **more)
 
 
 class Options(Spec):
@@ -76,5 +75,8 @@ class SamplingOptions(Options):
     target_cov: Annotated[Positive, Field(lt=1)] = 0.05
 
     def is_met_by(self, estimate: Estimate) -> bool:
-        precise = estimate.cov is not None and estimate.cov <= self.target_cov
-        return precise and super().is_met_by(estimate)
+        if estimate.pf is None or estimate.cov is None or estimate.ci95 is None:
+            return False
+        # A CoV that rests on a few large samples has a wide interval, and is no ground to stop.
+        narrow = math.log(estimate.ci95[1] / estimate.pf) <= _WIDEST_INTERVAL * self.target_cov
+        return estimate.cov <= self.target_cov and narrow and not estimate.doubts

@@ -18,16 +18,23 @@ _FIRST_COV = 0.15
 _MOST_FIRST_BLOCKS = 64
 _CANDIDATES_PER_LINE = 4
 _NEGLIGIBLE_WEIGHT = 1e-3
+_LARGEST_MISS = 8.0
 
 
 class Correction:
     """p is a line's probability under the true model, and q under the metamodel."""
 
     def __init__(
-        self, evaluator: Evaluator, metamodel: SurrogateLines, survey: Survey, random: Randomness
+        self,
+        evaluator: Evaluator,
+        metamodel: SurrogateLines,
+        survey: Survey,
+        random: Randomness,
+        earlier_miss: float,
     ) -> None:
         self._evaluator, self._metamodel = evaluator, metamodel
         self._survey, self._random = survey, random
+        self._earlier_miss = earlier_miss
         self._blocks, self._blocks_drawn_from = 1, 0
         self._first = self.metamodel_pf(_FIRST_COV, _MOST_FIRST_BLOCKS)
         self._blocks_per_effective_line = self._blocks * min(1.0, self._first.cov) ** 2
@@ -52,14 +59,27 @@ class Correction:
             growth = min(4.0, 1.1 * (pf.cov / target_cov) ** 2)
             self._blocks = min(most_blocks, math.ceil(self._blocks * growth))
 
-    def kappa(self) -> Average:
-        """Eq. 10 reduces to sum(p) / sum(q), whose variance has the covariance that eq. 16 omits."""
+    def observed_kappa(self) -> Average:
+        """Eq. 10 reduces to sum(p) / sum(q), whose variance has the covariance eq. 16 omits."""
         return ratio(self._weights * self._p, self._weights * self._q)
+
+    def kappa(self) -> Average:
+        """Training ends on lines that show no large miss, which may be luck. So the error allows
+        for one more miss like the worst of the previous metamodel.
+        """
+        return self.observed_kappa().times(Average(1.0, self._earlier_miss / len(self)))
+
+    def worst_miss(self) -> float:
+        """The largest error of the metamodel on one line, in units of an average line."""
+        if not (self._p.any() and self._q.any()):
+            return _LARGEST_MISS
+        misses = self._weights * np.abs(self._p - self._q) / self._first.value
+        return min(_LARGEST_MISS, float(misses.max()))
 
     def rough_pf(self) -> float:
         return min(1.0, float(np.mean(self._weights * self._p))) if len(self) else 0.0
 
-    def search_error(self) -> float:
+    def search_error(self) -> Average:
         return search_error(float(self._weights @ self._unresolved), float(self._weights @ self._p))
 
     def add_lines(self, count: int, tolerance: float) -> None:
@@ -106,8 +126,8 @@ def _chances(lines: SolvedLines, least_weight: float) -> Floats:
     """Mostly where the metamodel fails, and partly anywhere, in case it is wrong about where."""
     relevant = lines.weights > least_weight
     parts = (
-        (0.55, lines.weights * lines.probabilities),
-        (0.20, lines.weights * np.sqrt(lines.probabilities)),
+        (0.45, lines.weights * lines.probabilities),
+        (0.30, lines.weights * lines.if_worse),
         (0.10, lines.weights),
         (0.15, 1.0 * (lines.is_wide & relevant)),
     )

@@ -1,6 +1,5 @@
 """Line sampling (Koutsourelakis et al. 2004), as in section 2.1 of Depina et al. (2016)."""
 
-import math
 from collections.abc import Iterator
 
 import numpy as np
@@ -9,7 +8,7 @@ from hpcrel.methods.base import NO_FAILURE, Estimate, sampled_estimate
 from hpcrel.methods.line_survey import LineOptions, Survey, survey_lines
 from hpcrel.runtime.evaluator import Evaluator
 from hpcrel.runtime.randomness import Randomness
-from hpcrel.sampling.averages import ratio
+from hpcrel.sampling.averages import Average, ratio
 from hpcrel.sampling.lines import SearchedLines, draw_origins, negligible, search_lines
 
 Options = LineOptions
@@ -50,22 +49,22 @@ def sample_lines(
         unresolved = np.append(unresolved, found.unresolved)
 
         # Eqs. 5 and 6, weighted for the wide lines.
-        pf, cov = ratio(weights * p, weights)
+        pf = ratio(weights * p, weights)
         details = {**survey.details(), "lines": len(p)}
-        if not pf:
+        if not pf.value:
             yield Estimate(doubts=(NO_FAILURE,), details=details)
             if len(p) >= _LINES_WITHOUT_FAILURE and not survey.pf:
                 return
             continue
-        survey.pf = pf
-        cov = math.hypot(cov, search_error(float(weights @ unresolved), float(weights @ p)))
+        survey.pf = pf.value
+        pf = pf.times(search_error(float(weights @ unresolved), float(weights @ p)))
         doubts = survey.doubts(len(p), options)
-        yield sampled_estimate(pf, cov, len(p), doubts=doubts, details=details)
+        yield sampled_estimate(pf, doubts=doubts, warnings=survey.warnings(), details=details)
 
 
-def search_error(unresolved: float, probability: float) -> float:
-    """What the searches left in doubt, as a CoV: the 95% interval takes in all of it."""
-    return unresolved / probability / 2
+def search_error(unresolved: float, probability: float) -> Average:
+    """What the searches left in doubt, as a factor whose 95% interval takes in all of it."""
+    return Average(1.0, unresolved / probability / 2)
 
 
 def _only_line(axis: SearchedLines, survey: Survey) -> Estimate:
@@ -74,4 +73,4 @@ def _only_line(axis: SearchedLines, survey: Survey) -> Estimate:
     details = {**survey.details(), "lines": 1}
     if not pf:
         return Estimate(doubts=(NO_FAILURE,), details=details)
-    return sampled_estimate(pf, search_error(unresolved, pf), math.inf, details=details)
+    return sampled_estimate(Average(pf, 0.0).times(search_error(unresolved, pf)), details=details)

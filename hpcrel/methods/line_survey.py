@@ -15,9 +15,8 @@ from hpcrel.methods import base
 from hpcrel.runtime.evaluator import Evaluator
 from hpcrel.runtime.randomness import Randomness
 from hpcrel.sampling.direction import find_direction, given_direction
-from hpcrel.sampling.line_search import reach
+from hpcrel.sampling.line_search import SCANNING_STRIDE, reach
 from hpcrel.sampling.lines import (
-    SCANNING_STRIDE,
     SearchedLines,
     draw_origins,
     negligible,
@@ -31,10 +30,14 @@ _SCOUTS = 8
 _AXIS_MARGIN = 1e-3
 _FOUND_BY = ("gradient", "design-point")
 _POOR_DIRECTION_FACTOR = 4
+_SEVERAL_REGIONS = (
+    "Some lines cross the limit state more than once. Line methods can under-weigh failure that "
+    "lies beside their direction, so confirm this result with a method of another kind."
+)
 
 
 class LineOptions(base.SamplingOptions):
-    direction: str | list[Number] | dict[str, Number] = "gradient"
+    direction: str | list[Number] | dict[str, Number] = "design-point"
     min_lines: Annotated[Whole, Field(ge=8)] = 48
 
     def check(self, inputs: Inputs) -> None:
@@ -78,6 +81,9 @@ class Survey:
         return (f"Only {lines} of the {fewest} lines needed to judge the error.",) * (
             lines < fewest
         )
+
+    def warnings(self) -> tuple[str, ...]:
+        return (_SEVERAL_REGIONS,) if self.several_crossings else ()
 
     def details(self) -> dict[str, Any]:
         return {"direction": self.direction, "direction_from": self.direction_from}

@@ -56,7 +56,7 @@ def estimates(evaluator: Evaluator, options: Options, random: Randomness) -> Ite
         yield from _train_and_correct(evaluator, options, random, survey, training, adopted)
         warnings = (_FALLBACK,)
     for estimate in line_sampling.sample_lines(evaluator, options, random, survey, scans[0]):
-        yield dataclasses.replace(estimate, warnings=warnings)
+        yield dataclasses.replace(estimate, warnings=warnings + estimate.warnings)
 
 
 def _train_and_correct(
@@ -69,6 +69,7 @@ def _train_and_correct(
 ) -> Iterator[Estimate]:
     """Algorithm 1. Its trial estimate of kappa simply goes on once the metamodel is good enough."""
     lines_per_step = options.whole_batches(max(16, 2 * evaluator.dimension + 8))
+    worst_miss = 0.0
     for step in itertools.count():
         if step or adopted < lines_per_step:
             design = _design_lines(
@@ -76,10 +77,12 @@ def _train_and_correct(
             )
             _add_lines(training, design, survey.direction)
         source = LineSource(
-            random.under("metamodel", step), survey.direction, survey.beta, _reach(survey)
+            random.under("metamodel", step), survey.direction, survey.beta, _grid(survey)
         )
         metamodel = SurrogateLines(evaluator, source, training.fit().predict)
-        correction = Correction(evaluator, metamodel, survey, random.under("kappa", step))
+        correction = Correction(
+            evaluator, metamodel, survey, random.under("kappa", step), worst_miss
+        )
         may_refine = step < options.max_refinements and len(training) < MAX_POINTS
         calls_to_train = evaluator.ledger.calls
 
@@ -87,7 +90,7 @@ def _train_and_correct(
             correction.add_lines(size, options.tolerance)
             if len(correction) < _LINES_TO_JUDGE:
                 continue
-            kappa = correction.kappa()
+            kappa = correction.observed_kappa()
             if not _KAPPA_BAND[0] <= kappa.value <= _KAPPA_BAND[1]:
                 break
             # Refine while the correction would cost more than all the training so far.
@@ -99,6 +102,7 @@ def _train_and_correct(
             )
         if not may_refine:
             return
+        worst_miss = correction.worst_miss()
         _add_lines(training, correction.lines, survey.direction)
         survey.pf = correction.rough_pf() or survey.pf
 
@@ -109,16 +113,20 @@ def _product(correction: Correction, survey: Survey, options: Options, **counts:
     doubts = survey.doubts(lines, options)
     may_stop = not doubts and kappa.cov < options.target_cov
     metamodel = correction.metamodel_pf(options.target_cov / 2 if may_stop else math.inf)
-    cov = math.hypot(metamodel.cov, kappa.cov, metamodel.cov * kappa.cov, correction.search_error())
     details = survey.details() | counts
     details |= {"lines": lines, "kappa": kappa.value, "kappa_cov": kappa.cov}
     details |= {"metamodel_pf": metamodel.value, "metamodel_cov": metamodel.cov}
-    pf = metamodel.value * kappa.value
-    return sampled_estimate(pf, cov, lines, doubts=doubts, details=details)
+    pf = metamodel.times(kappa, correction.search_error())
+    return sampled_estimate(pf, doubts=doubts, warnings=survey.warnings(), details=details)
 
 
 def _reach(survey: Survey) -> float:
     return reach(negligible(survey.pf, TOLERANCE))
+
+
+def _grid(survey: Survey) -> Floats:
+    """Where the metamodel is looked at on each line: finely, if failure comes in islands."""
+    return np.linspace(-_reach(survey), _reach(survey), 9 if math.isinf(survey.stride) else 33)
 
 
 def _design_lines(

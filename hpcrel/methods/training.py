@@ -1,17 +1,20 @@
 """The points that a surrogate is trained on, and its options."""
 
+from functools import partial
 from pathlib import Path
-from typing import Any, Literal, Protocol
+from typing import Literal, Protocol, Self
 
 import numpy as np
+from pydantic import model_validator
 
 from hpcrel._arrays import Floats
 from hpcrel._errors import InvalidInput
-from hpcrel._spec import Spec
 from hpcrel.inputs import Inputs
+from hpcrel.methods.surrogate_option import SurrogateOption
 from hpcrel.runtime.evaluator import Evaluator
 from hpcrel.store.run_file import stream_design
-from hpcrel.surrogates.kriging import Kriging
+from hpcrel.surrogates.plugin import Plugin
+from hpcrel.surrogates.tuned_kriging import TunedKriging
 
 MAX_POINTS = 1200
 """Kriging's cost grows with the cube of this."""
@@ -20,13 +23,20 @@ _FURTHEST_ADOPTED = 12.0
 
 
 class Surrogate(Protocol):
-    def predict(self, x: Floats, /) -> Any: ...
+    def predict(self, u: Floats, /) -> Floats: ...
 
 
-class TrainingOptions(Spec):
-    trend: Literal["constant", "linear", "quadratic", "full-quadratic"] = "quadratic"
-    kernel: Literal["gaussian", "matern32", "matern52"] = "matern52"
+class TrainingOptions(SurrogateOption):
+    trend: Literal["auto", "constant", "linear", "quadratic", "full-quadratic"] = "auto"
+    kernel: Literal["auto", "gaussian", "matern32", "matern52"] = "auto"
     design: Path | None = None
+
+    @model_validator(mode="after")
+    def _kriging_options_need_kriging(self) -> Self:
+        for key in ("trend", "kernel"):
+            if self.surrogate != "kriging" and getattr(self, key) != "auto":
+                raise InvalidInput('only surrogate = "kriging" takes this; remove it.', key)
+        return self
 
     def earlier_design(self, inputs: Inputs) -> tuple[Floats, Floats]:
         """The points of the `design` file nearest to the limit state, in standard normal space."""
@@ -51,7 +61,7 @@ class TrainingOptions(Spec):
 class TrainingSet:
     def __init__(self, evaluator: Evaluator, options: TrainingOptions) -> None:
         self._evaluator, self._options = evaluator, options
-        self._parameters: Floats | None = None
+        self._settings: Floats | None = None
         self.u, self.g = options.earlier_design(evaluator.inputs)
         if len(self):
             evaluator.adopt(self.u, self.g)
@@ -62,18 +72,21 @@ class TrainingSet:
     def add(self, u: Floats, g: Floats) -> None:
         self.u, self.g = np.vstack([self.u, u]), np.append(self.g, g)
 
-    def fit(self) -> Kriging:
+    def fit(self) -> Surrogate:
+        if not self._options.is_plugin:
+            return self.fit_kriging()
+        self._evaluator.stage = f"fitting the surrogate to {len(self)} points"
+        return Plugin(self._options.estimator(), seed=len(self)).fit(self.u, finite(self.g))
+
+    def fit_kriging(self) -> TunedKriging:
         self._evaluator.stage = f"fitting Kriging to {len(self)} points"
-        kriging = Kriging(trend=self._options.trend, kernel=self._options.kernel)
-        g = _finite(self.g)
-        self._parameters = self._evaluator.decide(
-            f"kriging {len(self)}",
-            lambda: kriging.fit(self.u, g, start=self._parameters).parameters,
-        )
-        return kriging.fit(self.u, g, start=self._parameters, optimise=False)
+        kriging, g = TunedKriging(self._options.trend, self._options.kernel), finite(self.g)
+        tune = partial(kriging.tune, self.u, g, self._settings)
+        self._settings = self._evaluator.decide(f"kriging {len(self)}", tune)
+        return kriging.fit(self.u, g, self._settings)
 
 
-def _finite(g: Floats) -> Floats:
+def finite(g: Floats) -> Floats:
     """A failed call that counts as failure gets a modest negative value."""
     known = np.abs(g[np.isfinite(g)])
     return np.where(np.isfinite(g), g, -(float(np.median(known)) if known.any() else 1.0))

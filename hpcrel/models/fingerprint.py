@@ -44,7 +44,7 @@ def _open(value: Any) -> tuple[str, dict[Any, Any]]:
     if isinstance(value, np.ndarray) and not value.dtype.hasobject:
         return f"{value.dtype}{value.shape}{hashlib.sha256(value.tobytes()).hexdigest()}", {}
     if isinstance(value, dict):
-        return "dict", {key: item for key, item in value.items()} | {0: list(value)}
+        return "dict", {**value, object(): list(value)}
     if isinstance(value, list | tuple | np.ndarray):
         return "sequence", dict(enumerate(value.flat if isinstance(value, np.ndarray) else value))
     if isinstance(value, set | frozenset):

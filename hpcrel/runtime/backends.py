@@ -4,7 +4,7 @@ import pickle
 import threading
 import uuid
 from collections.abc import Callable
-from concurrent.futures import Executor, Future
+from concurrent.futures import Future
 from typing import Any, Protocol
 
 import cloudpickle
@@ -59,7 +59,7 @@ class Pool:
     def __init__(
         self,
         name: str,
-        executor: Callable[[], Executor],
+        executor: Callable[[], Any],
         count_workers: Callable[[], int],
         task_seconds: float,
         knows_what_runs: bool,
@@ -90,7 +90,9 @@ class Pool:
 
     def submit(self, task: Task, *, introduce: bool = False) -> Future[Reply | None]:
         setup = self._setup if introduce else None
-        future = self._executor().submit(_run_task, self._token, setup, cloudpickle.dumps(task))
+        future: Future[Reply | None] = self._executor().submit(
+            _run_task, self._token, setup, cloudpickle.dumps(task)
+        )
         self.unfinished.add(future)
         future.add_done_callback(self.unfinished.discard)
         return future

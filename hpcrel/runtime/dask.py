@@ -87,7 +87,7 @@ def _start(stack: ExitStack, workers: int) -> Executor:
 def _main_hidden() -> Iterator[None]:
     """Keep new workers from running the user's script again. They get its functions by value."""
     main = vars(sys.modules["__main__"])
-    hidden = {name: main[name] for name in ("__file__", "__spec__") if name in main}
+    hidden: dict[str, Any] = {name: main[name] for name in ("__file__", "__spec__") if name in main}
     main.update(dict.fromkeys(hidden))
     try:
         yield

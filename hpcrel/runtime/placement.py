@@ -52,7 +52,7 @@ class Placement(Spec):
             return "mpi"
         if self.backend == "mpi":
             raise InvalidInput(
-                "'mpi' needs two or more ranks from a launcher, as in 'mpirun -n 4 hpcrel run ...'.",
+                "'mpi' needs several ranks from a launcher, as in 'mpirun -n 4 hpcrel run ...'.",
                 "backend",
             )
         if self.backend == "serial" and self.workers not in (None, 1):

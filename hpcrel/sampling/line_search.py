@@ -8,11 +8,13 @@ none holds more probability than the tolerance. Nothing assumes one crossing, or
 import math
 from collections.abc import Iterator, Sequence
 from dataclasses import dataclass
+from itertools import pairwise
 from statistics import NormalDist
 from typing import NamedTuple
 
 SMALLEST_PROBABILITY = 1e-23
 """No line is followed further out than this, about ten standard deviations."""
+SCANNING_STRIDE = 1.5
 MAX_CALLS = 80
 _LOCAL_SPAN = 0.5
 _SHORTEST_STEP = 1e-4
@@ -88,8 +90,10 @@ class LineSearch:
         yield from self._tails(points, allowed)
         yield from (crossing.doubt for crossing in crossings)
         yield from _dips(points)
-        for (a, _), (b, _) in zip(points, points[1:], strict=False):
-            if b - a > 1.01 * self.stride:
+        for (a, g_a), (b, g_b) in pairwise(sorted([*points, *((c.t, 0.0) for c in crossings)])):
+            # One line that seems to fail through its middle can outweigh thousands: make sure.
+            fails_throughout = max(g_a, g_b) <= 0 and a < 1 and b > -1
+            if b - a > 1.01 * min(self.stride, SCANNING_STRIDE if fails_throughout else math.inf):
                 yield _Doubt(_mass(a, b), (a + b) / 2)
 
     def _tails(self, points: list[Point], allowed: float) -> list[_Doubt]:
@@ -103,7 +107,7 @@ class LineSearch:
 def _split_probability(points: list[Point], crossings: list[Crossing]) -> tuple[float, float]:
     """The probabilities of failure and of safety. Each is summed, as either may be tiny."""
     edges = [-math.inf, *(crossing.t for crossing in crossings), math.inf]
-    masses = [_mass(a, b) for a, b in zip(edges, edges[1:], strict=False)]
+    masses = [_mass(a, b) for a, b in pairwise(edges)]
     first, second = min(1.0, sum(masses[::2])), min(1.0, sum(masses[1::2]))
     return (first, second) if points[0][1] <= 0 else (second, first)
 
@@ -139,8 +143,9 @@ def _crossing(
         if neighbour is None:
             continue
         stalled |= end[0] == latest and not abs(end[1]) < abs(neighbour[1]) / 2
-        secant = _zero(neighbour, end)
-        if abs(secant - chord) < min(width, disagreement):
+        secant = _zero(end, neighbour)
+        points_here = a[0] <= secant <= b[0] and (neighbour[1] <= 0) == (end[1] <= 0)
+        if points_here and abs(secant - chord) < disagreement:
             disagreement = abs(secant - chord)
             # The weights of the parabola through the three calls.
             share = abs(other[0] - chord) / abs(other[0] - neighbour[0])
@@ -149,8 +154,6 @@ def _crossing(
             distance = min(chord - a[0], b[0] - chord)
             span = abs(chord - end[0]) + min(width, abs(neighbour[0] - end[0]))
             spread = max(disagreement, distance * span) if span < _LOCAL_SPAN else width
-    if not a[0] <= root <= b[0]:
-        root = chord
     mass = _mass(max(a[0], root - spread), min(b[0], root + spread))
     margin = min(_SHORTEST_STEP, width / 4)
     probe = middle if stalled else max(a[0] + margin, min(b[0] - margin, root))

@@ -2,6 +2,7 @@
 
 import math
 from dataclasses import dataclass
+from itertools import pairwise
 
 import numpy as np
 
@@ -9,8 +10,6 @@ from hpcrel._arrays import Bools, Floats
 from hpcrel.runtime.evaluator import Evaluator
 from hpcrel.runtime.tasks import Line
 from hpcrel.sampling.line_search import SMALLEST_PROBABILITY, LineOutcome, LineSearch, reach
-
-SCANNING_STRIDE = 1.5
 
 
 @dataclass(frozen=True)
@@ -61,7 +60,7 @@ class SearchedLines:
         return any(
             first.slope < 0 < second.slope
             for outcome in self.outcomes
-            for first, second in zip(outcome.crossings, outcome.crossings[1:], strict=False)
+            for first, second in pairwise(outcome.crossings)
         )
 
     @property

@@ -79,7 +79,7 @@ class RunFolder:
         _, claim = last_attempt(self.journal_folder)
         job, progress = manifest["job"], claim.get("progress", {})
         known = Result(status="interrupted", method=job["method"]["name"], seed=job["seed"])
-        state = known.to_dict() | progress
+        state: dict[str, Any] = known.to_dict() | progress
         if claim["alive"]:
             return state | {"status": "running"}
         if "status" in progress:

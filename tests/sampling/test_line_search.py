@@ -50,7 +50,9 @@ def test_one_crossing_is_found_to_the_tolerance(shape, root, start, scale):
         (lambda t: t - 5000, 1),
         (lambda t: 3 + t, ndtr(-3)),
         (lambda t: 8 - t**3, ndtr(-2)),
+        (lambda t: 2.501 - abs(t), 2 * ndtr(-2.501)),
         (lambda t: 3 - abs(t), 2 * ndtr(-3)),
+        (lambda t: max(2 - abs(t), -0.3), 2 * ndtr(-2)),
         (lambda t: (t - 2) * (t - 3), ndtr(-2) - ndtr(-3)),
         (lambda t: max(3 - t, t - 3.01), ndtr(-3) - ndtr(-3.01)),
         (lambda t: -(t - 0.5) * (t - 1), 1 - ndtr(1) + ndtr(0.5)),
@@ -91,5 +93,5 @@ def test_surrogate_lines_count_both_ends_and_islands():
         t = u[:, 0]
         return np.choose(u[:, 1].astype(int), [3 - abs(t), abs(t - 3) - 2, 1 + 0 * t, -1 - t])
 
-    lines = solve_lines(predict, origins, np.array([1.0, 0]), reach=6)
+    lines = solve_lines(predict, origins, np.array([1.0, 0]), np.linspace(-6, 6, 9))
     assert lines.probabilities == pytest.approx([2 * ndtr(-3), ndtr(-1) - ndtr(-5), 0, ndtr(1)])
