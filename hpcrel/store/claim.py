@@ -14,7 +14,7 @@ from typing import Any
 import psutil
 
 from hpcrel._errors import InvalidInput
-from hpcrel.store.files import read_json, versioned, write_json
+from hpcrel._files import read_json, versioned, write_json
 
 SILENCE_SECONDS = 60.0
 """A master on another machine counts as dead after this long without a heartbeat."""

@@ -5,8 +5,8 @@ from pathlib import Path
 from typing import Any
 
 from hpcrel._errors import InvalidInput
+from hpcrel._files import read_json, write_json
 from hpcrel.store.claim import Claim, last_attempt
-from hpcrel.store.files import read_json, write_json
 from hpcrel.store.journal import Journal, call_type
 from hpcrel.store.result import Result
 from hpcrel.store.run_file import read_result

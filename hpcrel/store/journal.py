@@ -13,7 +13,7 @@ from typing import Any
 import numpy as np
 from numpy.typing import NDArray
 
-from hpcrel.store.files import FORMAT_VERSION, check_version, sync
+from hpcrel._files import FORMAT_VERSION, check_version, sync
 
 Rows = NDArray[np.void]
 

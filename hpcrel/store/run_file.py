@@ -12,8 +12,8 @@ import numpy as np
 
 from hpcrel._arrays import Floats
 from hpcrel._errors import InvalidInput
+from hpcrel._files import FORMAT_VERSION, check_version, replacing
 from hpcrel._version import VERSION
-from hpcrel.store.files import FORMAT_VERSION, check_version, replacing
 from hpcrel.store.journal import Rows
 from hpcrel.store.result import Result, result_from
 
