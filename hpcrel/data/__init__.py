@@ -1,0 +1,1 @@
+"""Tables and simulator output into HDF5, and streaming reads from it."""
