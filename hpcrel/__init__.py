@@ -12,6 +12,7 @@ from hpcrel._version import VERSION as __version__
 if TYPE_CHECKING:
     from hpcrel.inputs import RandomField, Variable
     from hpcrel.job.api import load, run, run_job
+    from hpcrel.job.catalogue import problems
     from hpcrel.models.pile import Pile
     from hpcrel.store.result import Result
 
@@ -24,6 +25,7 @@ __all__ = [
     "Variable",
     "__version__",
     "load",
+    "problems",
     "run",
     "run_job",
 ]
@@ -35,6 +37,7 @@ _HOMES = {
     "Result": "store.result",
     "Variable": "inputs",
     "load": "job.api",
+    "problems": "job.catalogue",
     "run": "job.api",
     "run_job": "job.api",
 }

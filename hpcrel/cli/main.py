@@ -26,6 +26,7 @@ Out = Annotated[
     Parameter(help="The run's folder. By default JOB-METHOD-seedN.run, beside the job file."),
 ]
 Seed = Annotated[int | None, Parameter(help="Use this seed in place of the job's.")]
+Method = Annotated[str | None, Parameter(help="Use this method in place of the job's.")]
 
 
 @app.command
@@ -37,6 +38,8 @@ def run(
     backend: Literal["serial", "dask", "mpi"] | None = None,
     workers: int | None = None,
     seed: Seed = None,
+    method: Method = None,
+    repeats: int | None = None,
     json: Json = False,
 ) -> None:
     """Run a job. The same command again resumes it.
@@ -44,15 +47,17 @@ def run(
     Parameters
     ----------
     job
-        The job file.
+        The job file, or the name of a problem that 'hpcrel problems' lists.
     backend
         By default mpi under mpirun or srun, dask with --workers, and otherwise serial.
     workers
         The number of Dask workers on this machine. By default one for each core.
+    repeats
+        Run this many seeds in parallel, and compare their scatter with the reported error.
     """
     signals.catch()
     from hpcrel.cli.output import Output
-    from hpcrel.job.attempt import attempt
+    from hpcrel.job.execute import execute
     from hpcrel.job.file import default_folder, read_job
     from hpcrel.runtime.backends import Backend
     from hpcrel.runtime.placement import Placement
@@ -61,9 +66,9 @@ def run(
 
     def work(place: Backend) -> None:
         with output.reporting_errors():
-            loaded = read_job(job, seed)
+            loaded = read_job(job, {"name": method}, seed=seed, repeats=repeats)
             folder = out or default_folder(job, loaded)
-            result = attempt(loaded, folder, place, show_progress=True)
+            result = execute(loaded, folder, place, show_progress=True)
         output.finish(result, folder)
 
     with output.reporting_errors():
@@ -71,13 +76,15 @@ def run(
 
 
 @app.command
-def check(job: Path, /, *, out: Out = None, seed: Seed = None, json: Json = False) -> None:
+def check(
+    job: Path, /, *, out: Out = None, seed: Seed = None, method: Method = None, json: Json = False
+) -> None:
     """Validate a job, call its model once, and say what a run would do.
 
     Parameters
     ----------
     job
-        The job file.
+        The job file, or the name of a problem that 'hpcrel problems' lists.
     """
     from hpcrel.cli.output import Output
     from hpcrel.job.check import check_job
@@ -86,7 +93,7 @@ def check(job: Path, /, *, out: Out = None, seed: Seed = None, json: Json = Fals
     output = Output(json)
     if launcher.rank() == 0:
         with output.reporting_errors():
-            loaded = read_job(job, seed)
+            loaded = read_job(job, {"name": method}, seed=seed)
             output.show_check(check_job(loaded, out or default_folder(job, loaded)))
 
 
@@ -105,6 +112,15 @@ def status(folder: Path, /, *, json: Json = False) -> None:
     output = Output(json)
     with output.reporting_errors():
         output.show_result(RunFolder(folder).status(), folder)
+
+
+@app.command
+def problems(*, json: Json = False) -> None:
+    """List the papers' problems, which can be run by name, with their exact probabilities."""
+    from hpcrel.cli.output import Output
+    from hpcrel.job import catalogue
+
+    Output(json).show_problems(catalogue.problems())
 
 
 def main() -> None:

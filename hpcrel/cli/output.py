@@ -63,7 +63,7 @@ class Output:
         if result["beta"] is not None:
             rows.append(("beta", f"{result['beta']:.3f}"))
         calls = "{calls:,} ({calls_reused:,} reused, {calls_failed:,} failed)".format(**result)
-        rows += [("calls", calls), ("stored in", str(folder))]
+        rows += [("calls", calls), *_repeats_rows(result["details"]), ("stored in", str(folder))]
         if in_totals := result["details"].get("calls_stored_as_totals"):
             rows.append(("", f"{in_totals:,} of the calls as block totals, without their points"))
         self._show(result, rows + [("warning", warning) for warning in result["warnings"]])
@@ -82,9 +82,32 @@ class Output:
         ]
         self._show(report, rows)
 
+    def show_problems(self, problems: dict[str, dict[str, Any]]) -> None:
+        rows = [("name", "variables  exact pf     source")]
+        for name, problem in problems.items():
+            variables = sum(table.get("size", 1) for table in problem["inputs"].values())
+            rows.append((name, f"{variables:>9}  {problem['exact_pf']:.5e}  {problem['source']}"))
+        self._show(problems, rows)
+
     def _show(self, content: dict[str, Any], rows: list[tuple[str, str]]) -> None:
         if self._as_json:
             text = json.dumps(content, allow_nan=False)
         else:
-            text = "\n".join(f"{label:<13}{value}" for label, value in rows)
+            width = max(len(label) for label, _ in rows)
+            text = "\n".join(f"{label:<{width}} {value}" for label, value in rows)
         print(text, file=self._answer, flush=True)
+
+
+def _repeats_rows(details: dict[str, Any]) -> list[tuple[str, str]]:
+    if "repeats" not in details:
+        return []
+    forms = {
+        "repeats": ("repeats", "{}, of which pf is the mean"),
+        "scatter": ("scatter", "{:.2%} from run to run"),
+        "reported_cov": ("reported CoV", "{:.2%} for one run"),
+        "exact_pf": ("exact pf", "{:.4g}"),
+        "coverage": ("coverage", "{:.0%} of the runs' intervals hold the exact pf"),
+        "mean_calls": ("calls a run", "{:,.0f}"),
+    }
+    given = [key for key in forms if details[key] is not None]
+    return [(forms[key][0], forms[key][1].format(details[key])) for key in given]

@@ -7,7 +7,7 @@ from pathlib import Path
 from typing import Any, Literal
 
 from hpcrel._errors import RunError
-from hpcrel.job.attempt import attempt
+from hpcrel.job.execute import execute
 from hpcrel.job.file import default_folder, read_job
 from hpcrel.job.job import build_job
 from hpcrel.models.pile import Pile
@@ -23,15 +23,19 @@ BackendName = Literal["serial", "dask", "mpi"]
 
 def run(
     inputs: Mapping[str, Any],
-    model: str | Callable[..., Any] | Pile,
+    model: str | Mapping[str, str] | Callable[..., Any] | Pile,
     method: str | None = None,
     *,
     correlation: Sequence[Sequence[Any]] = (),
     vectorized: bool = False,
+    limit_states: Sequence[str] | None = None,
+    system: str | Sequence[Sequence[str]] | None = None,
     depends_on: Sequence[PathLike] = (),
     retries: int = 0,
     on_error: Literal["stop", "failure"] = "stop",
     seed: int = 1,
+    repeats: int | None = None,
+    exact_pf: float | None = None,
     out: PathLike | None = None,
     backend: BackendName | None = None,
     workers: int | None = None,
@@ -48,41 +52,50 @@ def run(
 
     Raises `InvalidInput` for bad input, and `RunError` if the model or the machine fails.
     """
-    kind: dict[str, Any] = {"formula" if isinstance(model, str) else "python": model}
+    kind: dict[str, Any] = {"formula" if isinstance(model, str | Mapping) else "python": model}
     if isinstance(model, Pile):
         kind = {"builtin": "pile", "pile": model}
+    outputs = {"vectorized": vectorized, "limit_states": limit_states, "system": system}
     policy = {"retries": retries, "on_error": on_error, "depends_on": depends_on}
     content = {
         "seed": seed,
+        "repeats": repeats,
+        "exact_pf": exact_pf,
         "inputs": inputs,
         "correlation": correlation,
-        "model": kind | policy | {"vectorized": vectorized},
+        "model": kind | outputs | policy,
         "method": {"name": method, **options},
     }
 
     def work(place: Backend) -> Result:
         folder = None if out is None else Path(out)
-        return _or_raise(attempt(build_job(content, Path()), folder, place, show_progress=progress))
+        return _or_raise(execute(build_job(content, Path()), folder, place, show_progress=progress))
 
     return Placement(backend=backend, workers=workers, client=client).run(work)
 
 
 def run_job(
     path: PathLike,
+    method: str | None = None,
     *,
     seed: int | None = None,
+    repeats: int | None = None,
     out: PathLike | None = None,
     backend: BackendName | None = None,
     workers: int | None = None,
     client: Any = None,
     progress: bool = False,
+    **options: Any,
 ) -> Result:
-    """Run a job file, as `hpcrel run` does. Raises as `run` does."""
+    """Run a job file, or a problem of the catalogue, as `hpcrel run` does.
+
+    `method`, `seed`, `repeats` and `options` take the place of the job's own. Raises as `run` does.
+    """
 
     def work(place: Backend) -> Result:
-        job = read_job(Path(path), seed)
+        job = read_job(Path(path), {"name": method, **options}, seed=seed, repeats=repeats)
         folder = default_folder(Path(path), job) if out is None else Path(out)
-        return _or_raise(attempt(job, folder, place, show_progress=progress))
+        return _or_raise(execute(job, folder, place, show_progress=progress))
 
     return Placement(backend=backend, workers=workers, client=client).run(work)
 

@@ -4,8 +4,10 @@ import codecs
 import re
 import tomllib
 from pathlib import Path
+from typing import Any
 
 from hpcrel._errors import InvalidInput, keyed
+from hpcrel.job.catalogue import problems
 from hpcrel.job.job import Job, build_job
 
 _LARGEST_FILE = 2**22
@@ -17,21 +19,30 @@ _MARKED_ENCODINGS = (
 )
 
 
-def read_job(path: Path, seed: int | None = None) -> Job:
+def read_job(path: Path, method: dict[str, Any] | None = None, **changes: Any) -> Job:
+    """A job file or a problem of the catalogue. Entries that are None change nothing."""
     with keyed(file=path):
-        text = _read_text(path)
+        named = not path.is_file() and str(path) in problems()
+        text = f'problem = "{path}"\n' if named else _read_text(path)
         try:
             content = tomllib.loads(text)
         except tomllib.TOMLDecodeError as error:
             raise InvalidInput(_syntax_problem(str(error), text)) from None
         except (RecursionError, ValueError):
             raise InvalidInput("is nested too deeply, or holds an endless number.") from None
-        return build_job(content if seed is None else content | {"seed": seed}, path.parent, text)
+        if method and isinstance(content.setdefault("method", {}), dict):
+            content["method"] |= _given(method)
+        return build_job(content | _given(changes), path.parent, text)
 
 
 def default_folder(path: Path, job: Job) -> Path:
     """Beside the job file, and its own for each method and seed, which cannot share one."""
-    return path.with_name(f"{path.stem}-{job.method}-seed{job.seed}.run")
+    seeds = "repeats" if job.repeats else f"seed{job.seed}"
+    return path.with_name(f"{path.name.removesuffix('.toml')}-{job.method}-{seeds}.run")
+
+
+def _given(entries: dict[str, Any]) -> dict[str, Any]:
+    return {key: value for key, value in entries.items() if value is not None}
 
 
 def _read_text(path: Path) -> str:

@@ -8,8 +8,9 @@ from typing import Annotated, Any
 from pydantic import Field
 
 from hpcrel._errors import keyed
-from hpcrel._spec import Spec, Whole
+from hpcrel._spec import Positive, Spec, Whole
 from hpcrel.inputs import Inputs
+from hpcrel.job.catalogue import with_problem
 from hpcrel.job.model_table import ModelTable
 from hpcrel.methods.base import Options
 from hpcrel.methods.registry import method_named
@@ -20,6 +21,9 @@ _MAY_CHANGE_ON_RESUME = {"target_cov", "max_calls"}
 
 class JobTable(Spec):
     seed: Annotated[Whole, Field(ge=0)] = 1
+    repeats: Annotated[Whole, Field(ge=2, le=100_000)] | None = None
+    problem: str | None = None
+    exact_pf: Annotated[Positive, Field(le=1)] | None = None
     correlation: list[Any] = Field(default_factory=list)
     inputs: dict[str, Any]
     model: ModelTable
@@ -35,6 +39,8 @@ class Job:
     dependencies: dict[str, str]
     text: str | None = None
     """The job file, if there is one."""
+    repeats: int | None = None
+    exact_pf: float | None = None
 
     def identity(self) -> dict[str, str]:
         """What a resumed run must share with the stored one.
@@ -47,10 +53,11 @@ class Job:
         if "design" in options:
             options["design"] = Path(options["design"]).name
         tables: dict[str, dict[str, Any]] = {
-            "model": self.problem.model.identity() | self.dependencies,
+            "model": self.problem.identity() | self.dependencies,
             "method": {"name": self.method, **options},
         }
-        parts: dict[str, Any] = {"seed": self.seed} | self.problem.inputs.describe()
+        parts: dict[str, Any] = {"repeats": True} if self.repeats else {"seed": self.seed}
+        parts |= self.problem.inputs.describe()
         for table, entries in tables.items():
             parts |= {f"{table}.{key}": value for key, value in entries.items()}
         return {key: json.dumps(value, sort_keys=True) for key, value in parts.items()}
@@ -61,15 +68,16 @@ class Job:
         return {
             "seed": self.seed,
             **self.problem.inputs.describe(),
-            "model": self.problem.model.identity() | self.dependencies | policy,
+            "model": self.problem.identity() | self.dependencies | policy,
             "method": {"name": self.method, **self.options.model_dump(mode="json")},
+            "repeats": self.repeats,
             "text": self.text,
         }
 
 
 def build_job(content: dict[str, Any], folder: Path, text: str | None = None) -> Job:
     """Paths in `content` are relative to `folder`."""
-    table = JobTable(**content)
+    table = JobTable(**(with_problem(content) if "problem" in content else content))
     inputs = Inputs(table.inputs, table.correlation)
     with keyed("method"):
         given = dict(table.method)
@@ -81,4 +89,6 @@ def build_job(content: dict[str, Any], folder: Path, text: str | None = None) ->
     with keyed("model"):
         problem = table.model.problem(inputs, folder)
         dependencies = table.model.dependencies(folder)
-    return Job(problem, name, options, table.seed, dependencies, text)
+    return Job(
+        problem, name, options, table.seed, dependencies, text, table.repeats, table.exact_pf
+    )

@@ -14,17 +14,20 @@ from hpcrel.models.formula import Formula
 from hpcrel.models.function import PythonModel
 from hpcrel.models.pile import Pile
 from hpcrel.models.source_file import SourceFunction, file_digest
+from hpcrel.models.system import Formulas, system_of
 from hpcrel.runtime.problem import Problem
 
 _KINDS = ("formula", "python", "builtin")
 
 
 class ModelTable(Spec):
-    formula: str | None = None
+    formula: str | dict[str, str] | None = None
     python: str | Callable[..., Any] | None = None
     vectorized: bool = False
     builtin: Literal["pile"] | None = None
     pile: Pile | None = None
+    limit_states: list[str] | None = None
+    system: str | list[list[str]] | None = None
     depends_on: list[Path] = Field(default_factory=list)
     retries: Annotated[Whole, Field(ge=0, le=100)] = 0
     on_error: Literal["stop", "failure"] = "stop"
@@ -37,15 +40,34 @@ class ModelTable(Spec):
             raise InvalidInput(f"give exactly one of {', '.join(_KINDS)}; found {found}.")
         if (self.builtin is None) != (self.pile is None):
             raise InvalidInput('builtin = "pile" and a [model.pile] table go together.', "pile")
-        if self.vectorized and self.python is None:
-            raise InvalidInput("only a Python function takes this; remove it.", "vectorized")
+        for key in ("vectorized", "limit_states"):
+            if getattr(self, key) and self.python is None:
+                raise InvalidInput("only a Python function takes this; remove it.", key)
         return self
+
+    @model_validator(mode="after")
+    def _several_limit_states_make_a_system(self) -> Self:
+        if len(set(self._names)) < len(self._names):
+            raise InvalidInput("each name may stand once only.", "limit_states")
+        if bool(self._names) != (self.system is not None):
+            raise InvalidInput(
+                'goes with several limit states: give "series", "parallel" or cut sets, and either '
+                "a table of formulas or the names in limit_states.",
+                "system",
+            )
+        return self
+
+    @property
+    def _names(self) -> tuple[str, ...]:
+        return tuple(self.formula if isinstance(self.formula, dict) else self.limit_states or ())
 
     def problem(self, inputs: Inputs, folder: Path) -> Problem:
         with keyed("pile" if self.pile else "python" if self.python else "formula"):
             model = self._model(folder)
             model.check(inputs.shapes)
-        return Problem(inputs, model, self.retries, self.on_error)
+        with keyed("system"):
+            system = None if self.system is None else system_of(self._names, self.system)
+        return Problem(inputs, model, self.retries, self.on_error, system)
 
     def dependencies(self, folder: Path) -> dict[str, str]:
         with keyed("depends_on"):
@@ -55,7 +77,9 @@ class ModelTable(Spec):
         if self.pile is not None:
             return self.pile
         if isinstance(self.python, str):
-            return PythonModel(SourceFunction(self.python, folder), self.vectorized)
+            return PythonModel(SourceFunction(self.python, folder), self.vectorized, self._names)
         if self.python is not None:
-            return PythonModel(self.python, self.vectorized)
-        return Formula(self.formula or "")
+            return PythonModel(self.python, self.vectorized, self._names)
+        if isinstance(self.formula, dict) and self.formula:
+            return Formulas(self.formula)
+        return Formula(str(self.formula or ""))

@@ -59,7 +59,7 @@ class Survey:
     direction: Floats
     direction_from: str
     pf: float = 0.0
-    start: float = 0.0
+    start: float = SCANNING_STRIDE / 2  # off the origin, where the model has been called
     slope: float = math.nan
     stride: float = math.inf
     several_crossings: bool = False

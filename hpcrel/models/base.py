@@ -20,7 +20,7 @@ class Model(Protocol):
         """Raise `InvalidInput` if the model cannot take these inputs."""
 
     def evaluate(self, values: Mapping[str, Floats]) -> Floats:
-        """g at n points, from arrays of shape (n,) or (n, size).
+        """g at n points, from arrays of shape (n,) or (n, size). A system has a column for each.
 
         A point's value must not depend, in any bit, on the other points of the batch. A point
         that cannot be computed gives NaN, or raises.

@@ -18,6 +18,7 @@ from hpcrel.models.source_file import SourceFunction
 class PythonModel:
     function: Callable[..., Any]
     vectorized: bool = False
+    limit_states: tuple[str, ...] = ()
 
     def check(self, shapes: Shapes) -> None:
         function = self.function
@@ -38,13 +39,28 @@ class PythonModel:
         # The function gets copies, as it may well change its arguments in place.
         count = len(next(iter(values.values())))
         if self.vectorized:
-            return _numbers(self.function(**{n: v.copy() for n, v in values.items()}), count)
-        g = np.empty(count)
+            return self._read(self.function(**{n: v.copy() for n, v in values.items()}), count)
+        g = np.empty((count, len(self.limit_states)) if self.limit_states else count)
         for i in range(count):
             point = {n: v.item(i) if v.ndim == 1 else v[i].copy() for n, v in values.items()}
             answer = self.function(**point)
-            g[i] = answer if isinstance(answer, float) else _numbers(answer, 1)[0]
+            g[i] = answer if isinstance(answer, float) and g.ndim == 1 else self._read(answer, 1)[0]
         return g
+
+    def _read(self, answer: Any, count: int) -> Floats:
+        names = self.limit_states
+        if not names:
+            return _numbers(answer, count)
+        if isinstance(answer, Mapping) and answer.keys() == set(names):
+            answer = [answer[name] for name in names]
+        elif isinstance(answer, np.ndarray) and answer.ndim:
+            answer = list(answer.T)
+        if not isinstance(answer, list | tuple) or len(answer) != len(names):
+            raise RunError(
+                f"The model returned {repr(answer)[:80]}. Return a dict or a list with one value "
+                f"for each of {', '.join(names)}."
+            )
+        return np.column_stack([_numbers(column, count) for column in answer])
 
     def identity(self) -> dict[str, str]:
         if isinstance(self.function, SourceFunction):
@@ -70,6 +86,7 @@ def _numbers(answer: Any, count: int) -> Floats:
     if g.size != count:
         raise RunError(
             f"The model returned an array of shape {g.shape} for {count} point(s). Return one g "
-            "for each point; a vectorised function gets vectors as (points, size)."
+            "for each point, or name several in limit_states. A vectorised function gets "
+            "vectors as (points, size)."
         )
     return g.astype(float).ravel()

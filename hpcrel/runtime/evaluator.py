@@ -70,9 +70,13 @@ class Evaluator:
         return g
 
     def lines(self, origins: Floats, direction: Floats, searches: Sequence[Search]) -> list[Line]:
-        """Run a whole search on each line `origin + t * direction`, as one parallel round."""
+        """Run a whole search on each line `origin + t * direction`, as one parallel round.
+
+        `direction` is one vector for all the lines, or a row for each.
+        """
         key = self.ledger.open_round("lines", origins, direction)
-        lines = [Line(i, *pair) for i, pair in enumerate(zip(origins, searches, strict=True))]
+        plans = zip(origins, np.broadcast_to(direction, origins.shape), searches, strict=True)
+        lines = [Line(i, *plan) for i, plan in enumerate(plans)]
         stored = self.ledger.stored_calls(key)
         starts = np.searchsorted(stored["item"], np.arange(len(lines) + 1))
 
@@ -89,7 +93,7 @@ class Evaluator:
                 line.allowance = len(line.t) + share
                 self._replay(line, stored[starts[line.item] : starts[line.item + 1]])
             todo = [line for line in unfinished if not line.finished]
-            task = partial(_line_task, key, todo, direction)
+            task = partial(_line_task, key, todo)
             self._dispatcher.run("lines", [range(len(todo))], task, receive)
         return lines
 
@@ -133,7 +137,7 @@ class Evaluator:
         self._afford(len(u))
         self.ledger.open_round("adopted", u)
         rows = self._problem.blank_rows(u)
-        rows["item"], rows["g"], rows["limit_states"] = np.arange(len(u)), g, np.nan
+        rows["item"], rows["g"] = np.arange(len(u)), g
         self.ledger.add_calls(rows, reused=True)
 
     def map(
@@ -177,8 +181,8 @@ class Evaluator:
             self.ledger.add_calls(stored[first : len(line.t)], reused=True)
 
 
-def _line_task(key: int, lines: list[Line], direction: Floats, part: range) -> Any:
-    return partial(tasks.search_lines, key, lines[part.start : part.stop], direction)
+def _line_task(key: int, lines: list[Line], part: range) -> Any:
+    return partial(tasks.search_lines, key, lines[part.start : part.stop])
 
 
 def _failures(calls: list[Rows], totals: list[Rows]) -> int:

@@ -1,5 +1,6 @@
 """The inputs, the model and what to do when it fails: everything a worker needs."""
 
+from collections.abc import Mapping
 from dataclasses import dataclass
 from typing import Literal
 
@@ -8,6 +9,7 @@ import numpy as np
 from hpcrel._arrays import Floats
 from hpcrel.inputs import Inputs
 from hpcrel.models.base import Model
+from hpcrel.models.system import System
 from hpcrel.store.journal import Rows, call_type
 
 
@@ -17,19 +19,32 @@ class Problem:
     model: Model
     retries: int = 0
     on_error: Literal["stop", "failure"] = "stop"
+    system: System | None = None
 
     @property
     def limit_states(self) -> tuple[str, ...]:
-        return ()
+        return self.system.names if self.system else ()
 
     @property
     def layout(self) -> tuple[int, int, int]:
         return self.inputs.dimension, len(self.inputs.names), len(self.limit_states)
 
+    def identity(self) -> dict[str, str]:
+        system = {"system": f"{self.system.names} {self.system.cut_sets}"} if self.system else {}
+        return self.model.identity() | system
+
+    def evaluate(self, values: Mapping[str, Floats]) -> Floats:
+        """A row for each point: g, and then the limit states that a system makes it from."""
+        answer = self.model.evaluate(values)
+        if self.system is None:
+            return answer[:, None]
+        return np.column_stack([self.system.combine(answer), answer])
+
     def blank_rows(self, u: Floats) -> Rows:
         """Journal rows for these points of standard normal space, yet to be evaluated."""
         rows = np.zeros(len(u), call_type(*self.layout))
         rows["u"], rows["x"], rows["g"] = u, self.inputs.to_physical(u), np.nan
+        rows["limit_states"] = np.nan
         return rows
 
     def show(self, x: Floats) -> str:

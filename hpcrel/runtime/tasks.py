@@ -25,6 +25,7 @@ class Line:
 
     item: int
     origin: Floats
+    direction: Floats
     search: Search
     t: list[float] = field(default_factory=list)
     g: list[float] = field(default_factory=list)
@@ -57,16 +58,15 @@ def evaluate_samples(
             evaluate_points(round_key, np.arange(block.start, block.stop), u, worker)
 
 
-def search_lines(
-    round_key: int, lines: list[Line], direction: Floats, worker: Worker
-) -> list[Line]:
+def search_lines(round_key: int, lines: list[Line], worker: Worker) -> list[Line]:
     """Advance the lines side by side, so that a vectorised model gets one call for each step."""
     active = lines
     while steps := [(line, t) for line in active if (t := line.next_step()) is not None]:
         active = [line for line, _ in steps]
         t_values = np.array([t for _, t in steps])
         origins = np.array([line.origin for line in active])
-        rows = worker.problem.blank_rows(origins + t_values[:, None] * direction)
+        directions = np.array([line.direction for line in active])
+        rows = worker.problem.blank_rows(origins + t_values[:, None] * directions)
         rows["item"] = [line.item for line in active]
         rows["step"] = [len(line.t) for line in active]
         rows["t"] = t_values

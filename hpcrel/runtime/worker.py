@@ -92,17 +92,17 @@ class Worker:
         """Journal only how many of these points fail. False if any needs the error policy."""
         signals.check()
         inputs, start = self.problem.inputs, time.perf_counter()
-        g, _, cause = self._attempt(inputs.split(inputs.to_physical(u)), len(u))
+        answer, _, cause = self._attempt(inputs.split(inputs.to_physical(u)), len(u))
         if cause:
             return False
-        totals = np.array([(items.start, items.stop, np.count_nonzero(g <= 0))], TOTALS)
+        totals = np.array([(items.start, items.stop, np.count_nonzero(answer[:, 0] <= 0))], TOTALS)
         self._journal(Kind.TOTALS, round_key, totals, time.perf_counter() - start)
         self._reply.totals.append(totals)
         return True
 
     def _call(self, rows: Rows, values: dict[str, Floats]) -> str:
         """Evaluate with retries. Returns why the first failed row failed, if one did."""
-        g, raised, cause = self._attempt(values, len(rows))
+        answer, raised, cause = self._attempt(values, len(rows))
         if raised and len(rows) > 1:
             # An exception does not say which point caused it; halving finds out.
             cause = ""
@@ -111,40 +111,41 @@ class Worker:
                     found = self._call(rows[half], {n: array[half] for n, array in values.items()})
                     cause = cause or found
             return cause
-        rows["g"] = g
+        _fill(rows, answer)
         if not cause:
             return ""
         causes = [
             self._retry(rows[i : i + 1], {n: v[i : i + 1] for n, v in values.items()}, cause)
-            for i in np.flatnonzero(~np.isfinite(g))
+            for i in np.flatnonzero(~np.isfinite(answer[:, 0]))
         ]
         return next(filter(None, causes), "")
 
     def _retry(self, row: Rows, values: dict[str, Floats], cause: str) -> str:
         row["g"], row["errors"] = np.nan, 1
         for _ in range(self.problem.retries):
-            g, _, cause = self._attempt(values, 1)
+            answer, _, cause = self._attempt(values, 1)
             if not cause:
-                row["g"] = g
+                _fill(row, answer)
                 break
             row["errors"] += 1
         return cause
 
     def _attempt(self, values: dict[str, Floats], count: int) -> tuple[Floats, bool, str]:
-        """g, whether the model raised, and why some g is not finite if one is not."""
+        """The answer, whether the model raised, and why some g is not finite if one is not."""
         try:
-            g = self.problem.model.evaluate(values)
+            answer = self.problem.evaluate(values)
         except RunError:
             raise
         except (Exception, SystemExit) as error:
             # The signal may have killed a solver: that is no fault of this point.
             signals.check()
-            return np.full(count, np.nan), True, _describe(error)
-        finite = np.isfinite(g)
+            return np.full((count, 1), np.nan), True, _describe(error)
+        finite = np.isfinite(answer[:, 0])
         if finite.all():
-            return g, False, ""
+            return answer, False, ""
         signals.check()
-        return g, False, f"it returned {g[~finite][0]}"
+        first = answer[~finite][0]
+        return answer, False, f"it returned {first[1:] if len(first) > 1 else first[0]}"
 
     def _journal(self, kind: Kind, round_key: int, rows: Rows, seconds: float) -> None:
         if self._writer is not None:
@@ -161,6 +162,12 @@ class Worker:
 
 
 Task = Callable[[Worker], Any]
+
+
+def _fill(rows: Rows, answer: Floats) -> None:
+    rows["g"] = answer[:, 0]
+    if answer.shape[1] > 1:
+        rows["limit_states"] = answer[:, 1:]
 
 
 def _was_called(rows: Rows) -> Any:

@@ -12,6 +12,7 @@ from hpcrel.sampling.design_point import design_point, has_direction, other_side
 # Wide enough to see through a solver's numerical noise.
 _GRADIENT_STEP = 0.1
 _EXPLORING_POINTS = 32
+_FIRST_STEP = 4.0
 
 
 def given_direction(wanted: list[float] | dict[str, float], inputs: Inputs) -> Floats:
@@ -47,9 +48,14 @@ def find_direction(
         ahead, behind = g[1 : d + 1] - g[0], g[d + 1 :] - g[0]
         # At a ridge or a saddle the two sides cancel, and what is left is noise.
         if np.abs(ahead - behind).max() > 0.5 * np.abs(ahead + behind).max():
-            if to_design_point and (found := _towards_design_point(evaluator, origin, g[0])):
-                return found
-            return unit(behind - ahead), "gradient"
+            direction = unit(behind - ahead)
+            distance = g[0] * 2 * _GRADIENT_STEP / (direction @ (behind - ahead))
+            if to_design_point and abs(distance) > 2 * _GRADIENT_STEP:
+                start = np.clip(distance, -_FIRST_STEP, _FIRST_STEP) * direction
+                g_start = evaluator.points(start[None])[0]
+                if found := _towards_design_point(evaluator, start, g_start):
+                    return found
+            return direction, "gradient"
     across, g_across = other_side(evaluator, random, g[0] <= 0, _EXPLORING_POINTS)
     if not len(across):
         return unit(random.generator("blind").standard_normal(d)), "random"
@@ -62,7 +68,7 @@ def find_direction(
 def _towards_design_point(
     evaluator: Evaluator, start: Floats, g: float
 ) -> tuple[Floats, str] | None:
-    point = design_point(evaluator, start, g, step=0.01, tolerance=0.1, iterations=8)
+    point = design_point(evaluator, start, g, step=0.01, tolerance=0.2, iterations=8)
     if not has_direction(point.gradient):
         return None
     # At a corner the gradient belongs to one face, while the point itself is still a good guide.

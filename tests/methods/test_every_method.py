@@ -42,7 +42,7 @@ def test_every_call_is_counted_and_stored(method, tmp_path):
 
     result = hpcrel.run(standard("a", "b"), g, method, out=tmp_path)
     x, values = stored(tmp_path)
-    assert result.calls == len(seen) == len(x)
+    assert result.calls == len(seen) == len(set(seen)) == len(x)
     assert sorted(seen) == sorted(map(tuple, x.tolist()))
     assert values == pytest.approx(1.5 - x[:, 0] + 0.1 * x[:, 1] ** 2)
 

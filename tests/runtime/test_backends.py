@@ -36,7 +36,7 @@ def design(folder):
 def client():
     from distributed import Client
 
-    options = {"host": "127.0.0.1", "dashboard_address": None, "protocol": "inproc://"}
+    options = {"host": "127.0.0.1", "dashboard_address": None, "protocol": "tcp://"}
     options["scheduler_kwargs"] = {"dashboard_address": "127.0.0.1:0", "dashboard": False}
     with Client(processes=False, n_workers=1, threads_per_worker=3, **options) as client:
         yield client

@@ -2,6 +2,7 @@ import numpy as np
 import pytest
 
 import hpcrel
+from hpcrel.store.folder import RunFolder
 from tests.support import (
     kill_tree,
     logged_calls,
@@ -22,24 +23,23 @@ def test_after_kill_9_only_the_calls_in_flight_are_repeated(backend, kills, tmp_
     prefix = mpirun(3) if backend == "mpi" else ()
     flags = ["--workers", 2] if backend == "dask" else []
     in_flight = 1 if backend == "serial" else 2
-    repeats = 0
+    folder, stored, made = tmp_path / "run", 0, 0
+    command = ["run", job, "--out", folder, *flags]
     for moment in np.sort(np.random.default_rng(kills).choice(whole.calls - 20, kills, False)):
-        wanted = max(moment, len(set(logged_calls(tmp_path)))) + 1
-        with started("run", job, *flags, prefix=prefix) as process:
-            wait_until(lambda n=wanted: len(set(logged_calls(tmp_path))) >= n)
+        wanted = made + max(1, moment - stored)
+        with started(*command, prefix=prefix) as process:
+            wait_until(lambda n=wanted: len(logged_calls(tmp_path)) >= n)
             kill_tree(process)
-        calls = logged_calls(tmp_path)
-        assert len(calls) - len(set(calls)) - repeats <= in_flight
-        repeats = len(calls) - len(set(calls))
-    (folder,) = tmp_path.glob("*.run")
-    killed = run_json("status", folder)
-    assert killed["status"] == "interrupted"
-    assert len(set(calls)) - in_flight <= killed["calls"] <= len(set(calls))
-    result = run_json("run", job, *flags, prefix=prefix)
+        killed = RunFolder(folder).status()
+        lost = len(logged_calls(tmp_path)) - made - (killed["calls"] - stored)
+        assert killed["status"] == "interrupted"
+        assert 0 <= lost <= in_flight
+        stored, made = killed["calls"], len(logged_calls(tmp_path))
+    result = run_json(*command, prefix=prefix)
     assert numbers(result) == numbers(whole)
-    assert result["calls_reused"] == killed["calls"]
+    assert result["calls_reused"] == stored
+    assert len(logged_calls(tmp_path)) - made == whole.calls - stored
     assert set(logged_calls(tmp_path)) == set(logged_calls(tmp_path / "whole"))
-    assert len(logged_calls(tmp_path)) - len(calls) == whole.calls - killed["calls"]
 
 
 def test_a_second_master_is_refused_and_status_sees_the_first(tmp_path):

@@ -1,0 +1,90 @@
+"""Driving a method until it may stop, and turning its last estimate into a result."""
+
+from hpcrel._errors import RunError
+from hpcrel.job import progress
+from hpcrel.job.job import Job
+from hpcrel.methods.base import Estimate
+from hpcrel.methods.registry import method_named
+from hpcrel.runtime import signals
+from hpcrel.runtime.backends import Backend
+from hpcrel.runtime.evaluator import BudgetSpent, Evaluator
+from hpcrel.runtime.randomness import Randomness
+from hpcrel.runtime.worker import Setup
+from hpcrel.store.journal import Journal
+from hpcrel.store.result import Result, Status, plain
+
+STOPS = (signals.Interrupted, RunError, OSError)
+
+
+def stopped(reason: BaseException) -> tuple[Status, str]:
+    """The status and the message for any of `STOPS`."""
+    if isinstance(reason, signals.Interrupted):
+        return "interrupted", f"Stopped by {reason}. Run the same command to continue."
+    if isinstance(reason, OSError):
+        return "error", f"The machine failed: {reason}. Mend that and run again."
+    return "error", str(reason)
+
+
+class Driver:
+    def __init__(self, job: Job, setup: Setup, backend: Backend, journal: Journal | None) -> None:
+        self._job = job
+        self._estimate = Estimate()
+        self.evaluator = Evaluator(setup, backend, job.options.max_calls, journal)
+        self.design = self.evaluator.ledger.design
+
+    def run(self) -> Result:
+        return self._result(*self._drive())
+
+    def snapshot(self) -> progress.Snapshot:
+        ledger, estimate = self.evaluator.ledger, self._estimate
+        counts = {
+            "calls": ledger.calls,
+            "calls_reused": ledger.reused,
+            "calls_failed": ledger.errors,
+        }
+        numbers = {key: getattr(estimate, key) for key in ("pf", "cov", "ci95", "beta")}
+        return plain(counts | numbers | {"stage": self.evaluator.stage})  # type: ignore[no-any-return]
+
+    def _drive(self) -> tuple[Status, tuple[str, ...]]:
+        job = self._job
+        estimates = method_named(job.method).estimates
+        try:
+            with signals.interruptible():
+                for estimate in estimates(self.evaluator, job.options, Randomness(job.seed)):
+                    self._estimate = estimate
+                    if job.options.is_met_by(estimate):
+                        return "converged", ()
+        except BudgetSpent:
+            return "incomplete", (
+                f"The budget of {job.options.max_calls:,} calls ran out before the target was met. "
+                "Raise max_calls and run again to continue.",
+            )
+        except STOPS as reason:
+            status, message = stopped(reason)
+            return status, (message,)
+        unmet = ("The method can do no better than this, which misses the target.",)
+        return "incomplete", () if self._estimate.doubts else unmet
+
+    def _result(self, status: Status, reasons: tuple[str, ...]) -> Result:
+        estimate, ledger = self._estimate, self.evaluator.ledger
+        warnings = [*reasons, *estimate.doubts, *estimate.warnings]
+        details = dict(estimate.details)
+        if ledger.counted_as_failure:
+            warnings.append(f"{ledger.counted_as_failure:,} failed model calls count as failures.")
+        if ledger.design.totals:
+            in_totals = sum(int((t["stop"] - t["start"]).sum()) for t in ledger.design.totals)
+            details["calls_stored_as_totals"] = in_totals
+        return Result(
+            status=status,
+            method=self._job.method,
+            seed=self._job.seed,
+            pf=estimate.pf,
+            cov=estimate.cov,
+            ci95=estimate.ci95,
+            beta=estimate.beta,
+            calls=ledger.calls,
+            calls_reused=ledger.reused,
+            calls_failed=ledger.errors,
+            warnings=tuple(warnings),
+            details=plain(details),
+        )
