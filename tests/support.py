@@ -59,10 +59,18 @@ def unavailable(reason):
     (pytest.fail if os.environ.get("HPCREL_NO_SKIPS") else pytest.skip)(reason)
 
 
+# What 'ip link set lo up' does, for machines without that command.
+_WITH_LOOPBACK = """
+import fcntl, os, socket, struct, sys
+fcntl.ioctl(socket.socket(), 0x8914, struct.pack("16sH22x", b"lo", 0x41))
+os.execvp(sys.argv[1], sys.argv[1:])
+"""
+
+
 @functools.cache
 def _private_network():
     for flags in ("-n", "-rn"):
-        prefix = ["unshare", flags, "sh", "-c", 'ip link set lo up && exec "$@"', "sh"]
+        prefix = ["unshare", flags, sys.executable, "-S", "-c", _WITH_LOOPBACK]
         with contextlib.suppress(OSError):
             if subprocess.run([*prefix, "true"], capture_output=True).returncode == 0:
                 return prefix
@@ -75,7 +83,7 @@ def mpirun(ranks):
     if launcher is None:
         unavailable("mpirun is not installed")
     if _private_network() is None:
-        unavailable("no network namespace for mpirun: it needs 'unshare' and 'ip'")
+        unavailable("no network namespace for mpirun: it needs 'unshare' and the right to use it")
     return [*_private_network(), launcher, "-n", str(ranks)]
 
 
