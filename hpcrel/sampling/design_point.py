@@ -1,5 +1,6 @@
 """Gradients by parallel differences, and the most likely failure point by iHL-RF."""
 
+from collections.abc import Callable
 from dataclasses import dataclass
 
 import numpy as np
@@ -42,31 +43,71 @@ def has_direction(vector: Floats) -> bool:
 
 
 def design_point(
-    evaluator: Evaluator, u: Floats, g: float, *, step: float, tolerance: float, iterations: int
+    evaluator: Evaluator,
+    u: Floats,
+    g: float,
+    *,
+    step: float,
+    tolerance: float,
+    iterations: int,
+    longest: float = _LONGEST_STEP,
+    learn_curvature: bool = False,
+    give_up: Callable[[DesignPoint], bool] = lambda _: False,
 ) -> DesignPoint:
-    """The improved HL-RF algorithm (Zhang and Der Kiureghian 1995), from u with value g."""
+    """The improved HL-RF algorithm (Zhang and Der Kiureghian 1995), from u with value g.
+
+    Its steps zigzag on a sharply curved limit state. `learn_curvature` scales them by BFGS, as in
+    sequential quadratic programming (Liu and Der Kiureghian 1991).
+    """
+    before, inverse_hessian = None, np.eye(len(u))
     for iteration in range(iterations + 1):
         with np.errstate(invalid="ignore"):
             gradient = (evaluator.points(u + step * np.eye(len(u))) - g) / step
         here = DesignPoint(u, g, gradient, converged=False)
-        if not has_direction(gradient):
+        if not has_direction(gradient) or give_up(here):
             break
-        move = here.beta * here.alpha - u
-        if np.linalg.norm(move) <= tolerance:
+        move = plain_move = here.beta * here.alpha - u
+        if learn_curvature and before:
+            inverse_hessian = _updated(inverse_hessian, before, here)
+            move = _scaled_move(inverse_hessian, here)
+        # At a corner the scaled move vanishes too, but the plain one does not.
+        if np.linalg.norm(move) <= tolerance and np.linalg.norm(plain_move) <= 5 * tolerance:
             return DesignPoint(u, g, gradient, converged=True)
-        if iteration == iterations or (better := _descend(evaluator, here, move)) is None:
+        if iteration == iterations or np.linalg.norm(move) < tolerance / 1000:
             break
-        u, g = better
+        if (better := _descend(evaluator, here, move, longest)) is None:
+            break
+        before, (u, g) = here, better
     return here
 
 
-def _descend(evaluator: Evaluator, here: DesignPoint, move: Floats) -> tuple[Floats, float] | None:
+def _scaled_move(inverse_hessian: Floats, here: DesignPoint) -> Floats:
+    """To the lowest point of the quadratic model that lies on the tangent plane."""
+    inwards, across = inverse_hessian @ here.u, inverse_hessian @ here.alpha
+    multiplier = (here.beta - here.alpha @ (here.u - inwards)) / (here.alpha @ across)
+    return multiplier * across - inwards
+
+
+def _updated(inverse_hessian: Floats, before: DesignPoint, here: DesignPoint) -> Floats:
+    """The BFGS update for the Lagrangian, unless the step showed it too little curvature."""
+    s = here.u - before.u
+    multiplier = float(here.alpha @ here.u) / np.linalg.norm(here.gradient)
+    y = s + multiplier * (here.gradient - before.gradient)
+    if not s @ y > 0.1 * s @ s:
+        return inverse_hessian
+    projection = np.eye(len(s)) - np.outer(s, y) / (s @ y)
+    return projection @ inverse_hessian @ projection.T + np.outer(s, s) / (s @ y)  # type: ignore[no-any-return]
+
+
+def _descend(
+    evaluator: Evaluator, here: DesignPoint, move: Floats, longest: float
+) -> tuple[Floats, float] | None:
     """Halve the move until the merit function |u|^2 / 2 + c |g| falls enough (Armijo's rule)."""
     distance = max(float(np.linalg.norm(here.u)), min(abs(here.beta), _FURTHEST))
     c = 2 * distance / np.linalg.norm(here.gradient)
     merit = here.u @ here.u / 2 + c * abs(here.g)
     slope = min(0.0, here.u @ move - c * abs(here.g))
-    length = min(1.0, _LONGEST_STEP / float(np.linalg.norm(move)))
+    length = min(1.0, longest / float(np.linalg.norm(move)))
     for _ in range(_HALVINGS):
         u = here.u + length * move
         if np.abs(u).max() <= _FURTHEST:
@@ -77,13 +118,17 @@ def _descend(evaluator: Evaluator, here: DesignPoint, move: Floats) -> tuple[Flo
     return None
 
 
+def within_range(u: Floats) -> Floats:
+    return np.clip(u, -_FURTHEST, _FURTHEST)
+
+
 def other_side(
     evaluator: Evaluator, random: Randomness, origin_fails: bool, count: int
 ) -> tuple[Floats, Floats]:
     """Points across the limit state from the origin, nearest first, from ever wider samples."""
     for number, spread in enumerate(_SPREADS):
         u = spread * random.generator(number).standard_normal((count, evaluator.dimension))
-        u = np.clip(u, -_FURTHEST, _FURTHEST)
+        u = within_range(u)
         g = evaluator.points(u)
         across = np.flatnonzero((g <= 0) != origin_fails)
         if len(across):
