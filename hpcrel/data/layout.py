@@ -133,7 +133,8 @@ def _datasets(group: h5py.Group, above: tuple[h5py.Group, ...] = ()) -> Iterator
 
 
 def _columns_of(path: str, dataset: h5py.Dataset) -> Iterator[Column]:
-    shape, fields = dataset.shape or (), dataset.dtype.names
+    shape: tuple[int, ...] = dataset.shape or ()
+    fields = dataset.dtype.names
     units = texts(dataset.attrs.get("units", ()))
 
     def unit(place: int, width: int) -> str:

@@ -65,7 +65,9 @@ def _numbering(lower: Floats, upper: Floats) -> Callable[[Sequence[Floats]], Int
     for turn in range(len(axes)):
         places = range(_HALVINGS - 1 - turn, -1, -len(axes))[::-1]
         slices = np.arange(1 << len(places))
-        tables.append(np.sum([(slices >> b & 1) << at for b, at in enumerate(places)], axis=0))
+        tables.append(np.zeros_like(slices))
+        for bit, place in enumerate(places):
+            tables[-1] |= (slices >> bit & 1) << place
 
     def cell_of(block: Sequence[Floats]) -> Ints:
         cell = np.zeros(len(block[0]), dtype=np.int64)
