@@ -1,0 +1,76 @@
+"""Does the emulator predict held-out runs, in the tail and the region where failures occur?"""
+
+from collections.abc import Iterator
+from typing import NamedTuple
+
+import numpy as np
+from scipy.special import bdtr, bdtrc
+
+from hpcrel._arrays import Bools, Floats
+from hpcrel.surrogates.emulators.likelihood import Fit, Training
+
+_FALSE_ALARMS = 0.01  # the chance that a correct emulator fails any of the tests
+_LEVELS = (0.002, 0.02, 0.1, 0.5)
+_RARE = 0.02
+_FEWEST_AT_RISK = 50
+_HARMLESS = 0.15  # a large sample detects misfits of a share too small to matter
+_ADVICE = "Its failure probability may be off by more than its interval shows."
+
+
+class _Count(NamedTuple):
+    """How often something happened among some rows, against each row's chance of it."""
+
+    happened: Bools
+    chances: Floats
+    text: str
+    tolerance: float = _HARMLESS
+
+    def misfit(self, significance: float) -> str:
+        rows, seen, expected = len(self.chances), int(self.happened.sum()), self.chances.sum()
+        if not rows or abs(seen - expected) <= self.tolerance * expected:
+            return ""
+        # Unequal chances scatter less than equal ones (Hoeffding 1956), so this errs on the
+        # side of silence.
+        chance = min(expected / rows, 1.0)
+        tail = bdtrc(seen - 1, rows, chance) if seen > expected else bdtr(seen, rows, chance)
+        if 2 * tail >= significance:
+            return ""
+        return f"{seen} of {rows} {self.text}, where it expects {expected:.3g}"
+
+
+def held_out_parameters(training: Training, fit: Fit, inverse_information: Floats) -> Floats:
+    """Each row's parameters as fitted without it, by one Newton step from the full fit."""
+    design = training.design(fit.effects)
+    moves = design.by_row(fit.scores) @ inverse_information * design.columns()
+    return design.parameters(fit.coefficients) - moves @ np.eye(training.law.size)[design.owners]
+
+
+def calibration_warnings(training: Training, fit: Fit, inverse_information: Floats) -> list[str]:
+    held_out = held_out_parameters(training, fit, inverse_information)
+    chances = training.law.failure(held_out)[0]
+    ranks = training.law.evaluate(held_out, training.y, cumulative=True)[0]
+    # Rows are grouped by the full fit, as the held-out one leans away from each row's outcome.
+    risks = training.law.failure(training.design(fit.effects).parameters(fit.coefficients))[0]
+    counts = list(_counts(training.y <= 0, chances, ranks, risks))
+    misfits = [text for count in counts if (text := count.misfit(_FALSE_ALARMS / len(counts)))]
+    if not misfits:
+        return []
+    found = "; ".join(misfits[:3])
+    return [f"The emulator misfits held-out runs where failures occur: {found}. {_ADVICE}"]
+
+
+def _counts(failed: Bools, chances: Floats, ranks: Floats, risks: Floats) -> Iterator[_Count]:
+    yield _Count(failed, chances, "runs failed", tolerance=0.0)
+    safe = risks < _RARE
+    # A surplus here matters only in proportion to all failures.
+    tolerance = 0.05 * chances.sum() / max(chances[safe].sum(), 1e-300)
+    yield _Count(failed[safe], chances[safe], "runs that it takes for safe failed", tolerance)
+
+    # The rows that carry nearly all of the doubt about failure, and enough of them to count.
+    doubts = risks * (1 - risks)
+    order = np.argsort(-doubts, kind="stable")
+    carrying = int(np.searchsorted(np.cumsum(doubts[order]), 0.95 * doubts.sum())) + 1
+    at_risk = ranks[order[: max(carrying, _FEWEST_AT_RISK)] if doubts.any() else order]
+    for level in _LEVELS:
+        text = f"runs nearest to failure fell below its {100 * level:g}% quantile"
+        yield _Count(at_risk < level, np.full(len(at_risk), level), text)

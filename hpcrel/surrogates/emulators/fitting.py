@@ -1,0 +1,99 @@
+"""A whole fit: start, select effects, find their covariance, check the calibration."""
+
+import math
+
+import numpy as np
+
+from hpcrel._arrays import Floats
+from hpcrel._errors import RunError
+from hpcrel.surrogates.chaos import Basis
+from hpcrel.surrogates.emulators.calibration import calibration_warnings
+from hpcrel.surrogates.emulators.family import BEND, LOCATION, Family
+from hpcrel.surrogates.emulators.likelihood import Fit, Training, maximise
+from hpcrel.surrogates.emulators.model import Model
+from hpcrel.surrogates.emulators.selection import select
+from hpcrel.surrogates.emulators.start import cold_start, fit_from
+from hpcrel.surrogates.emulators.uncertainty import covariances, with_runners_up
+
+_PILOT_ROWS = 5000
+_CONVERGED = 1.0  # in squared standard errors from the optimum
+
+
+def fit_model(
+    family: Family,
+    x: Floats,
+    y: Floats,
+    *,
+    max_degree: int,
+    may_warp: bool,
+    seed: int,
+    earlier: Model | None,
+) -> tuple[Model, list[str]]:
+    if earlier is None and len(y) >= 2 * _PILOT_ROWS:
+        rows = np.random.default_rng(seed).choice(len(y), _PILOT_ROWS, replace=False)
+        try:
+            earlier = fit_model(
+                family,
+                x[rows],
+                y[rows],
+                max_degree=max_degree,
+                may_warp=may_warp,
+                seed=seed,
+                earlier=None,
+            )[0]
+        except RunError:
+            earlier = None  # all the rows may show what the subsample lacks
+    training, fit = _first_fit(family, Basis.of(x, max_degree), x, y, may_warp, earlier)
+    fit, outlook = select(training, fit, may_warp)
+    fit = maximise(training, fit.effects, fit.coefficients, tolerance=1e-3)
+
+    inverse_information, sandwich = covariances(training, fit)
+    runners_up, covariance = with_runners_up(sandwich, outlook)
+    if not np.isfinite(covariance).all():
+        raise RunError("The data do not determine the emulator's coefficients. Add more runs.")
+    model = Model(
+        law=training.law,
+        basis=training.basis,
+        effects=fit.effects + runners_up,
+        selected=len(fit.effects),
+        coefficients=np.append(fit.coefficients, np.zeros(len(runners_up))),
+        covariance=covariance,
+        limits=_limits(training.design(fit.effects).parameters(fit.coefficients)),
+        rows=len(y),
+    )
+    warnings = calibration_warnings(training, fit, inverse_information)
+    if fit.shortfall > _CONVERGED:
+        warnings.append(
+            "The search for the emulator's coefficients did not converge, so its interval may not "
+            "hold. Responses that pile up at one value, or that have no scatter, can cause this."
+        )
+    return model, warnings
+
+
+def _first_fit(
+    family: Family, basis: Basis, x: Floats, y: Floats, may_warp: bool, earlier: Model | None
+) -> tuple[Training, Fit]:
+    if earlier is not None:
+        effects = [
+            effect
+            for effect in earlier.effects[: earlier.selected]
+            if basis.holds(effect.term) and (may_warp or effect.parameter != BEND)
+        ]
+        training = Training(earlier.law, basis, x, y)
+        fit = fit_from(training, effects, earlier.parameters(x))
+        if fit.shortfall <= _CONVERGED:
+            return training, fit
+    training, fit = cold_start(family, basis, x, y, may_warp)
+    if fit.objective == -math.inf:
+        raise RunError(
+            "No starting law makes every response possible. Look for extreme outliers in y."
+        )
+    return training, fit
+
+
+def _limits(parameters: Floats) -> Floats:
+    """Away from the data, spread and shape may go only half again as far as they do on it."""
+    least, greatest = parameters.min(axis=0), parameters.max(axis=0)
+    margin = (greatest - least) / 2
+    margin[LOCATION] = math.inf
+    return np.array([least - margin, greatest + margin])
