@@ -13,6 +13,11 @@ METHODS = {
     "mls": "mls",
     "line-sampling": "line_sampling",
     "monte-carlo": "monte_carlo",
+    "importance-sampling": "importance_sampling",
+    "directional": "directional",
+    "subset": "subset",
+    "form": "form",
+    "sorm": "sorm",
 }
 
 
