@@ -6,7 +6,6 @@ import hpcrel
 from hpcrel.job.catalogue import problems
 from tests.support import standard
 
-
 PROBLEMS = problems()
 
 
