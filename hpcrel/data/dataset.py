@@ -21,6 +21,8 @@ from hpcrel.data.uniform import Pool, pool_size
 from hpcrel.data.window import MovingWindow, moving_window
 
 _BLOCK_VALUES = 2**18
+# With next to no work on each value, a block that stays in the processor's cache is quicker.
+_COUNTING_VALUES = 2**16
 _FEWEST_BLOCK_ROWS = 2**12
 # Reading through a gap of this many rows costs about as much as starting another read.
 _CHEAP_GAP = 2**13
@@ -84,7 +86,7 @@ class DataSet:
         if len(given) != 1 or not math.isfinite(given[0]):
             raise InvalidInput("give one finite threshold, as either 'above' or 'below'.")
         fails = np.less_equal if above is None else np.greater_equal
-        outputs = self._stream(self._columns[-1:])
+        outputs = self._stream(self._columns[-1:], _COUNTING_VALUES)
         return sum(int(np.count_nonzero(fails(y, given[0]))) for (y,) in outputs)
 
     def bounds(self) -> tuple[Floats, Floats]:
@@ -125,18 +127,18 @@ class DataSet:
         self._check_unchanged()
         return _identity(self)
 
-    def _stream(self, columns: Sequence[Column]) -> Iterator[list[Floats]]:
+    def _stream(self, columns: Sequence[Column], values: int = 0) -> Iterator[list[Floats]]:
         with self._open() as file:
             sources = [(column, file[column.dataset]) for column in columns]
             step = _whole_chunks(
-                max(_BLOCK_VALUES // len(columns), _FEWEST_BLOCK_ROWS),
+                max((values or _BLOCK_VALUES) // len(columns), _FEWEST_BLOCK_ROWS),
                 max(column.compressed_rows(dataset) for column, dataset in sources),
             )
             for start in range(0, self.rows, step):
                 stop = min(start + step, self.rows)
                 block = [column.read(dataset, start, stop) for column, dataset in sources]
-                for column, values in zip(columns, block, strict=True):
-                    _refuse_gaps(column, values, range(start, stop))
+                for column, read in zip(columns, block, strict=True):
+                    _refuse_gaps(column, read, range(start, stop))
                 yield block
 
     @contextmanager

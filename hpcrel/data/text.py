@@ -17,7 +17,7 @@ from hpcrel._errors import InvalidInput
 from hpcrel.data.grid import as_lists, to_batch
 from hpcrel.data.header import SAMPLE_ROWS, Header, Row, find_header, usual_width
 from hpcrel.data.options import ImportOptions
-from hpcrel.data.spelling import MARKS, is_number
+from hpcrel.data.spelling import MARKS, is_number, matching
 from hpcrel.data.table import Batch, Table
 
 _BATCH_CHARACTERS = 2**22
@@ -182,18 +182,26 @@ def _batches(path: Path, encoding: str, separator: str, header: Header) -> Itera
                     if line.count('"') % 2 or len(text) > _BATCH_CHARACTERS + 2**17:
                         break
             _refuse_binary(text)
-            if '"' in text or "```" in text:
+            if (cells := _split_quickly(text, separator)) is None:
                 lines = (f"{line}\n" for line in text.split("\n"))
                 numbers, rows = zip(*_split(lines, separator, first, strict=True), strict=True)
                 yield to_batch(np.array(numbers), as_lists(list(rows)), header)
             else:
-                cells = _split_unquoted(text, separator)
                 yield to_batch(first + np.arange(len(cells)), cells, header)
             first += text.count("\n")
 
 
-def _split_unquoted(text: str, separator: str) -> pa.ListArray:
+def _split_quickly(text: str, separator: str) -> pa.ListArray | None:
+    """None where a quote does more than wrap a plain cell, which takes a full parser."""
+    if "```" in text:
+        return None
     lines = pc.split_pattern(pa.array([text]), "\n").flatten()
     if separator == " ":
-        return pc.ascii_split_whitespace(pc.ascii_trim_whitespace(lines))
-    return pc.split_pattern(lines, separator)
+        rows = pc.ascii_split_whitespace(pc.ascii_trim_whitespace(lines))
+    else:
+        rows = pc.split_pattern(lines, separator)
+    if '"' not in text:
+        return rows
+    if not matching(rows.values, '[^"]*|"[^"]*"').all():
+        return None
+    return pa.ListArray.from_arrays(rows.offsets, pc.ascii_trim(rows.values, '"'))

@@ -77,8 +77,8 @@ def _wind_quantile(level: Floats) -> Floats:
 
 def _moment_exceeded(u: Floats, probability: Floats) -> Floats:
     location, scale, shape = _extreme_value_law(u)
-    reduced: Floats = (1 - (-np.log1p(-probability)) ** shape) / shape
-    return location + scale * reduced
+    moment: Floats = location + scale * (1 - (-np.log1p(-probability)) ** shape) / shape
+    return moment
 
 
 def _extreme_value_law(u: Floats) -> tuple[Floats, Floats, Floats]:
@@ -89,7 +89,7 @@ def _extreme_value_law(u: Floats) -> tuple[Floats, Floats, Floats]:
     """
 
     def step(middle: float, width: float) -> Floats:
-        return 1 / (1 + np.exp((middle - u) / width))
+        return np.reciprocal(1 + np.exp((middle - u) / width))
 
     location = 3303 + 10_900 * step(7.2, 1.6) - 3000 * step(17.5, 2.6)
     scale = 330 + 620 * np.exp(-(((u - 7.5) / 2.6) ** 2)) + 620 * step(14.5, 1.8)
