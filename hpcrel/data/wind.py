@@ -89,7 +89,8 @@ def _extreme_value_law(u: Floats) -> tuple[Floats, Floats, Floats]:
     """
 
     def step(middle: float, width: float) -> Floats:
-        return np.reciprocal(1 + np.exp((middle - u) / width))
+        rising: Floats = 1 / (1 + np.exp((middle - u) / width))
+        return rising
 
     location = 3303 + 10_900 * step(7.2, 1.6) - 3000 * step(17.5, 2.6)
     scale = 330 + 620 * np.exp(-(((u - 7.5) / 2.6) ** 2)) + 620 * step(14.5, 1.8)
