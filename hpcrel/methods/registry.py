@@ -11,6 +11,8 @@ from hpcrel.runtime.randomness import Randomness
 
 METHODS = {
     "mls": "mls",
+    "meta-is": "meta_is",
+    "unbiased-metamodel": "unbiased_metamodel",
     "line-sampling": "line_sampling",
     "monte-carlo": "monte_carlo",
     "importance-sampling": "importance_sampling",
