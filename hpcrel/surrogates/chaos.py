@@ -159,7 +159,8 @@ def least_squares(
 ) -> Expansion:
     columns = basis.columns(x, terms)
     root = np.ones(len(y)) if weights is None else np.sqrt(weights)
-    coefficients = np.linalg.lstsq(columns * root[:, None], y * root, rcond=1e-10)[0]
+    solution = np.linalg.lstsq(columns * root[:, None], y * root, rcond=1e-10)[0]
+    coefficients = np.asarray(solution, dtype=float)
     return Expansion(terms, coefficients, columns @ coefficients)
 
 

@@ -42,7 +42,8 @@ def held_out_parameters(training: Training, fit: Fit, inverse_information: Float
     """Each row's parameters as fitted without it, by one Newton step from the full fit."""
     design = training.design(fit.effects)
     moves = design.by_row(fit.scores) @ inverse_information * design.columns()
-    return design.parameters(fit.coefficients) - moves @ np.eye(training.law.size)[design.owners]
+    by_parameter: Floats = moves @ np.eye(training.law.size)[design.owners]
+    return design.parameters(fit.coefficients) - by_parameter
 
 
 def calibration_warnings(training: Training, fit: Fit, inverse_information: Floats) -> list[str]:

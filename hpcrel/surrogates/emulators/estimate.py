@@ -47,7 +47,7 @@ class FailureEstimate:
         if not self.total:
             return math.inf
         relative = self.gradient / self.total
-        return math.sqrt(max(relative @ self.covariance @ relative, 0.0))
+        return math.sqrt(max(float(relative @ self.covariance @ relative), 0.0))
 
     @property
     def sampling_cov(self) -> float:

@@ -9,9 +9,9 @@ from hpcrel._errors import RunError
 from hpcrel.surrogates.chaos import Basis
 from hpcrel.surrogates.emulators.calibration import calibration_warnings
 from hpcrel.surrogates.emulators.family import BEND, LOCATION, Family
-from hpcrel.surrogates.emulators.likelihood import Fit, Training, maximise
+from hpcrel.surrogates.emulators.likelihood import Fit, Training
 from hpcrel.surrogates.emulators.model import Model
-from hpcrel.surrogates.emulators.selection import select
+from hpcrel.surrogates.emulators.selection import look_ahead, select, with_next_terms
 from hpcrel.surrogates.emulators.start import cold_start, fit_from
 from hpcrel.surrogates.emulators.uncertainty import covariances, with_runners_up
 
@@ -44,11 +44,10 @@ def fit_model(
         except RunError:
             earlier = None  # all the rows may show what the subsample lacks
     training, fit = _first_fit(family, Basis.of(x, max_degree), x, y, may_warp, earlier)
-    fit, outlook = select(training, fit, may_warp)
-    fit = maximise(training, fit.effects, fit.coefficients, tolerance=1e-3)
+    training, fit = with_next_terms(training, *select(training, fit, may_warp))
 
     inverse_information, sandwich = covariances(training, fit)
-    runners_up, covariance = with_runners_up(sandwich, outlook)
+    runners_up, covariance = with_runners_up(sandwich, look_ahead(training, fit, may_warp))
     if not np.isfinite(covariance).all():
         raise RunError("The data do not determine the emulator's coefficients. Add more runs.")
     model = Model(

@@ -30,7 +30,7 @@ class LambdaFamily:
         return np.column_stack([mean, np.log(_NORMAL_SCALE / std), shape, shape])
 
     def unbounded(self, parameters: Floats) -> Floats:
-        return parameters * np.array([1.0, 1.0, 0.0, 0.0])
+        return np.where([True, True, False, False], parameters, 0.0)
 
     def prior(self, parameter: int, degree: int) -> tuple[float, float]:
         if parameter >= 2:

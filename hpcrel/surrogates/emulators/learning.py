@@ -62,5 +62,4 @@ def _information_roots(model: Model, parameters: Floats) -> Floats:
     diagonal = np.arange(law.size)
     information[:, diagonal, diagonal] *= 1 + 1e-9
     information[:, diagonal, diagonal] += 1e-100
-    roots: Floats = np.linalg.cholesky(information).transpose(0, 2, 1)
-    return roots
+    return np.asarray(np.linalg.cholesky(information), dtype=float).transpose(0, 2, 1)

@@ -1,8 +1,8 @@
 """Maximum likelihood for a fixed set of effects (Pires et al. 2024, eqs. 14 and 15)."""
 
 import math
-from collections.abc import Sequence
-from dataclasses import dataclass
+from collections.abc import Mapping, Sequence
+from dataclasses import dataclass, field
 from typing import NamedTuple
 
 import numpy as np
@@ -23,18 +23,23 @@ class Training:
     basis: Basis
     x: Floats
     y: Floats
+    expected_sizes: Mapping[Effect, float] = field(default_factory=dict)
+    """Effects that are shrunk to about these sizes, in place of the family's weak penalty."""
 
     def design(self, effects: Sequence[Effect]) -> Design:
         return Design(self.basis, self.x, effects, self.law.size)
 
     def prior(self, effects: Sequence[Effect]) -> tuple[Floats, Floats]:
         """The centre and the precision of each coefficient's penalty."""
-        priors = [
-            _BEND_PRIOR if parameter == BEND else self.law.family.prior(parameter, sum(term))
-            for parameter, term in effects
-        ]
-        centres, stds = np.array(priors).T
+        centres, stds = np.array([self._prior(effect) for effect in effects]).T
         return centres, 1 / stds**2
+
+    def _prior(self, effect: Effect) -> tuple[float, float]:
+        if effect in self.expected_sizes:
+            return 0.0, self.expected_sizes[effect]
+        if effect.parameter == BEND:
+            return _BEND_PRIOR
+        return self.law.family.prior(effect.parameter, sum(effect.term))
 
 
 class Fit(NamedTuple):
@@ -46,6 +51,7 @@ class Fit(NamedTuple):
     """The gradient of each row's log density in its parameters."""
     shortfall: float = math.inf
     """Twice the gain that further steps promise."""
+    evaluations: int = 1
 
 
 def inverse(information: Floats) -> Floats:
@@ -85,7 +91,7 @@ def maximise(
     fit = at(start)
     if fit.objective == -math.inf:
         return fit
-    gradient, promise = slope(fit), math.inf
+    gradient, promise, evaluations = slope(fit), math.inf, 1
     for count in range(_MOST_STEPS):
         if count % _STEPS_PER_RESTART == 0:
             metric = inverse(outer_information(design, fit.scores, precisions))
@@ -95,6 +101,7 @@ def maximise(
             break
         for length in 0.4 ** np.arange(16):
             trial = at(fit.coefficients + length * step)
+            evaluations += 1
             if trial.objective > fit.objective + 1e-3 * length * promise:
                 break
         else:
@@ -102,7 +109,7 @@ def maximise(
         new_gradient = slope(trial)
         metric = _bfgs_update(metric, length * step, gradient - new_gradient)
         fit, gradient = trial, new_gradient
-    return fit._replace(shortfall=promise)
+    return fit._replace(shortfall=promise, evaluations=evaluations)
 
 
 def _bfgs_update(metric: Floats, step: Floats, change: Floats) -> Floats:

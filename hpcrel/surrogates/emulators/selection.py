@@ -1,6 +1,7 @@
 """Which effects to keep: score tests propose them and the likelihood decides."""
 
 import math
+from dataclasses import dataclass, field, replace
 from typing import NamedTuple
 
 import numpy as np
@@ -18,10 +19,13 @@ from hpcrel.surrogates.emulators.likelihood import (
 from hpcrel.surrogates.emulators.model import Effect
 
 _MOST_ROUNDS = 30
+_MOST_EVALUATIONS = 400  # of the likelihood; only data that neither family suits need more
 _MOST_REFUSALS = 3
 _MOST_CANDIDATES = 120
 _ROWS_PER_EFFECT = 8
 _PARENT_COST = 2.0
+_SIZE_MARGIN = 1.5
+_CLEAR_DECAY = 0.5
 # A term that rests on one row could shrink the spread onto that row, for an unbounded likelihood.
 _MOST_LEVERAGE = {LOCATION: 0.7, SPREAD: 0.3}
 _MOST_SHAPE_LEVERAGE = 0.1
@@ -44,18 +48,62 @@ class Outlook(NamedTuple):
         return self.slopes**2 / np.diag(self.information)
 
 
+@dataclass
+class _Search:
+    training: Training
+    refused: set[Effect] = field(default_factory=set)
+    evaluations_left: int = _MOST_EVALUATIONS
+
+    def fit(self, effects: list[Effect], start: Floats) -> Fit:
+        fit = maximise(self.training, effects, start)
+        self.evaluations_left -= fit.evaluations
+        return fit
+
+
 def select(training: Training, fit: Fit, may_warp: bool) -> tuple[Fit, Outlook]:
-    refused: set[Effect] = set()
+    search = _Search(training)
     outlook = look_ahead(training, fit, may_warp)
     for _ in range(_MOST_ROUNDS):
-        changed = _pruned(training, fit, outlook.price)
+        if search.evaluations_left <= 0:
+            break
+        changed = _pruned(search, fit, outlook.price)
         if changed is fit:
-            changed = _grown(training, fit, outlook, refused)
+            changed = _grown(search, fit, outlook)
         if changed is fit:
             break
-        refused |= set(fit.effects) - set(changed.effects)
+        search.refused |= set(fit.effects) - set(changed.effects)
         fit, outlook = changed, look_ahead(training, changed, may_warp)
     return fit, outlook
+
+
+def with_next_terms(training: Training, fit: Fit, outlook: Outlook) -> tuple[Training, Fit]:
+    """Carry the expansions of location and spread one degree further, with shrinkage.
+
+    The first term too small to detect is largest in the tails of X, and leaving it out biases Pf.
+    Its likely size follows from how fast the coefficients before it fall.
+    """
+    sizes = dict(zip(fit.effects, np.abs(fit.coefficients), strict=True))
+    # The spread varies in proportion to its usual value, which is one. The location has no such
+    # yardstick, so its first degree says nothing about its second.
+    sizes[Effect(SPREAD, training.basis.constant)] = 1.0
+    del sizes[Effect(LOCATION, training.basis.constant)]
+    expected: dict[Effect, float] = {}
+    for effect in outlook.candidates:
+        parameter, term = effect
+        axes = [variable for variable, degree in enumerate(term) if degree]
+        if parameter not in (LOCATION, SPREAD) or not axes:
+            continue
+        first, second = raised(term, axes[0], -1), raised(term, axes[-1], -1)
+        lineage = [Effect(parameter, t) for t in (first, second, raised(first, axes[-1], -1))]
+        if all(member in sizes for member in lineage):
+            one, other, before = (sizes[member] for member in lineage)
+            if max(one, other) < _CLEAR_DECAY * before:
+                expected[effect] = _SIZE_MARGIN * one * other / before + 1e-9
+    room = max(len(training.y) // _ROWS_PER_EFFECT - len(fit.effects), 0)
+    added = sorted(expected, key=lambda effect: -expected[effect])[: min(room, len(fit.effects))]
+    training = replace(training, expected_sizes={effect: expected[effect] for effect in added})
+    start = np.append(fit.coefficients, np.zeros(len(added)))
+    return training, maximise(training, fit.effects + added, start, tolerance=1e-3)
 
 
 def look_ahead(training: Training, fit: Fit, may_warp: bool) -> Outlook:
@@ -129,28 +177,29 @@ def _proposals(outlook: Outlook, refused: set[Effect]) -> list[Effect]:
     return chosen
 
 
-def _grown(training: Training, fit: Fit, outlook: Outlook, refused: set[Effect]) -> Fit:
+def _grown(search: _Search, fit: Fit, outlook: Outlook) -> Fit:
     """The fit with more effects, or `fit` itself if none pays its price."""
     for _ in range(_MOST_REFUSALS):
-        proposals = _proposals(outlook, refused)
-        if not proposals:
+        proposals = _proposals(outlook, search.refused)
+        if not proposals or search.evaluations_left <= 0:
             break
         for chosen in [proposals, proposals[:1]][: len(proposals)]:
             wanted = (Effect(k, parent) for k, term in chosen for parent in with_parents([term]))
             added = [effect for effect in dict.fromkeys(wanted) if effect not in fit.effects]
-            if (len(fit.effects) + len(added)) * _ROWS_PER_EFFECT > len(training.y):
+            if (len(fit.effects) + len(added)) * _ROWS_PER_EFFECT > len(search.training.y):
                 continue
             start = np.append(fit.coefficients, np.zeros(len(added)))
-            trial = maximise(training, fit.effects + added, start)
+            trial = search.fit(fit.effects + added, start)
             cost = outlook.price * len(chosen) + _PARENT_COST * (len(added) - len(chosen))
             if 2 * (trial.objective - fit.objective) > cost:
                 return trial
-        refused.add(proposals[0])
+        search.refused.add(proposals[0])
     return fit
 
 
-def _pruned(training: Training, fit: Fit, price: float) -> Fit:
+def _pruned(search: _Search, fit: Fit, price: float) -> Fit:
     """The fit without the effects that fail Wald's test, or `fit` itself."""
+    training = search.training
     precisions = training.prior(fit.effects)[1]
     covariance = inverse(outer_information(training.design(fit.effects), fit.scores, precisions))
     coefficients, kept = fit.coefficients.copy(), list(range(len(fit.effects)))
@@ -166,7 +215,7 @@ def _pruned(training: Training, fit: Fit, price: float) -> Fit:
     dropped = len(fit.effects) - len(kept)
     if not dropped:
         return fit
-    trial = maximise(training, [fit.effects[k] for k in kept], coefficients[kept])
+    trial = search.fit([fit.effects[k] for k in kept], coefficients[kept])
     return trial if 2 * (fit.objective - trial.objective) < price * dropped else fit
 
 

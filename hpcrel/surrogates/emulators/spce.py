@@ -19,8 +19,12 @@ _HERMITE = np.array(
 _NOISE = 5
 _LEAST_SIGMA, _USUAL_SIGMA = 0.02, 0.4
 _REACH = 10  # of z; less than 1e-22 of probability lies beyond
-_NEGLIGIBLE = 20.0  # in the logarithm of the integrand, below its peak
-_MOST_NODES = 4096  # for each unit of z
+_NEGLIGIBLE = 16.0  # in the logarithm of the integrand, below its peak
+_SURE = 7.0  # beyond this many sigmas the noise cannot change the outcome
+_FINEST = 1e6  # nodes for each unit of z
+_ROOT_TAU = math.sqrt(math.tau)
+
+Quartic = tuple[float, float, float, float, float]
 
 
 class LatentFamily:
@@ -56,11 +60,19 @@ class LatentFamily:
         residuals = -(parameters[:, :_NOISE] @ _HERMITE)
         residuals[:, 0] += t
         residuals /= sigma[:, None]
-        values, gradients = np.empty(len(t)), np.empty((len(t), 6))
-        _integrate(np.ascontiguousarray(residuals), cumulative, values, gradients)
+        sums, scratch = np.empty((len(t), 8)), np.empty((2, 2 * _REACH))
+        _integrate(np.ascontiguousarray(residuals), cumulative, scratch[0], scratch[1], sums)
+        total, gradients, shift = sums[:, 0], sums[:, 1:-1], sums[:, -1]
+        if cumulative:
+            values = np.minimum(total / _ROOT_TAU, 1.0)
+            gradients /= _ROOT_TAU
+        else:
+            values = np.log(total / (_ROOT_TAU * sigma)) - shift
+            gradients /= total[:, None]
+            gradients[:, _NOISE] -= 1
         gradients[:, :_NOISE] = gradients[:, :_NOISE] @ _HERMITE.T / sigma[:, None]
         gradients[:, _NOISE] *= 1 - _LEAST_SIGMA / sigma
-        return np.minimum(values, 1.0) if cumulative else values - np.log(sigma), gradients
+        return values, gradients
 
     def quantile(self, parameters: Floats, levels: Floats) -> Floats:
         """Newton's method on the normal score of the CDF, which is nearly straight."""
@@ -100,79 +112,97 @@ class LatentFamily:
         return pairs, np.outer(latent_weights, noise_weights).ravel()
 
 
-_ROOT_TAU = math.sqrt(math.tau)
-
-
 def _sigma(parameters: Floats) -> Floats:
     return _LEAST_SIGMA + np.exp(parameters[:, _NOISE])
 
 
+@compiled(inline="always")
+def _polynomial(c: Quartic, z: float) -> float:
+    return c[0] + z * (c[1] + z * (c[2] + z * (c[3] + z * c[4])))
+
+
 @compiled()
-def _integrate(residuals: Floats, cumulative: bool, values: Floats, gradients: Floats) -> None:
+def _survey(c: Quartic, cumulative: bool, floors: Floats, sharpness: Floats) -> float:
+    """Write the integrand as exp(-depth), and bound the depth and its curvature on each panel.
+
+    Returns a depth that is sure to be reached somewhere.
+    """
+    least, right = math.inf, _polynomial(c, -float(_REACH))
+    for panel in range(2 * _REACH):
+        middle, left = panel + 0.5 - _REACH, right
+        right = _polynomial(c, middle + 0.5)
+        curvature = abs(2 * c[2] + middle * (6 * c[3] + 12 * c[4] * middle))
+        curvature += abs(3 * c[3] + 12 * c[4] * middle) + 3 * abs(c[4])
+        top, bottom = (left, right) if left > right else (right, left)
+        gap = -top if cumulative or -top > bottom else bottom
+        sure_gap = gap - curvature / 8 if gap > curvature / 8 else 0.0
+        depth = ((gap * gap if gap > 0 else 0.0) + (abs(middle) + 0.5) ** 2) / 2
+        least = depth if depth < least else least
+        floors[panel] = (sure_gap * sure_gap + (abs(middle) - 0.5) ** 2) / 2
+        sharpness[panel] = (top - bottom + curvature / 2) ** 2 + (sure_gap + 3) * curvature
+    return least
+
+
+@compiled()
+def _normal_sum(first: float, last: float, step: float) -> float:
+    """The sum of exp(-z^2 / 2) over the midpoints of an interval, by Euler and Maclaurin."""
+    if first > 0:  # erfc keeps its precision only on one side
+        first, last = -last, -first
+    area = _ROOT_TAU / 2 * (math.erfc(-last / math.sqrt(2)) - math.erfc(-first / math.sqrt(2)))
+    ends = last * math.exp(-last * last / 2) - first * math.exp(-first * first / 2)
+    return area / step + ends * step / 24
+
+
+@compiled()
+def _integrate(
+    residuals: Floats, cumulative: bool, floors: Floats, sharpness: Floats, sums: Floats
+) -> None:
     """Eqs. 28 and 29, where each row of `residuals` is the polynomial r(z) = (t - chaos) / sigma.
 
-    Fixed Gauss nodes step over the integrand when sigma is small. So each row gets the midpoint
-    rule, on the unit panels of z that matter and with a step as fine as its own integrand.
-    The gradient is by the powers of z in chaos / sigma, and by log sigma.
+    Fixed Gauss nodes step over the integrand when sigma is small. So each stretch of unit panels
+    of z that matters gets the midpoint rule, with a step as fine as its own integrand needs.
+    A row of `sums` gets the integral, its gradient by the powers of z in chaos / sigma and by
+    log sigma, and the logarithm of a factor taken out of them all.
     """
-    floors, sharpness = [0.0] * (2 * _REACH), [0.0] * (2 * _REACH)
-    for i in range(len(values)):
-        c0, c1, c2 = residuals[i, 0], residuals[i, 1], residuals[i, 2]
-        c3, c4 = residuals[i, 3], residuals[i, 4]
-
-        # The integrand is about exp(-depth). Bound the depth on each panel, and the least of all.
-        least, lowest_floor, z = math.inf, math.inf, -float(_REACH)
-        right = c0 + z * (c1 + z * (c2 + z * (c3 + z * c4)))
+    for i in range(len(sums)):
+        c = (residuals[i, 0], residuals[i, 1], residuals[i, 2], residuals[i, 3], residuals[i, 4])
+        least = _survey(c, cumulative, floors, sharpness)
+        deepest, shift = least + _NEGLIGIBLE, 0.0 if cumulative else least
+        total = g0 = g1 = g2 = g3 = g4 = by_sigma = 0.0
         for panel in range(2 * _REACH):
-            z, middle, left = panel + 1.0 - _REACH, panel + 0.5 - _REACH, right
-            right = c0 + z * (c1 + z * (c2 + z * (c3 + z * c4)))
-            bend = abs(2 * c2 + middle * (6 * c3 + 12 * c4 * middle))
-            bend += abs(3 * c3 + 12 * c4 * middle) + 3 * abs(c4)
-            top, bottom = (left, right) if left > right else (right, left)
-            gap = -top if cumulative or -top > bottom else bottom
-            sure = gap - bend / 8 if gap > bend / 8 else 0.0
-            floor = (sure * sure + (abs(middle) - 0.5) ** 2) / 2
-            depth = ((gap * gap if gap > 0 else 0.0) + (abs(middle) + 0.5) ** 2) / 2
-            least = depth if depth < least else least
-            lowest_floor = floor if floor < lowest_floor else lowest_floor
-            floors[panel] = floor
-            sharpness[panel] = (top - bottom + bend / 2) ** 2 + (sure + 3) * bend
-        sharpest = 0.0
-        for panel in range(2 * _REACH):
-            if floors[panel] < least + _NEGLIGIBLE and sharpness[panel] > sharpest:
-                sharpest = sharpness[panel]
-        needed = math.sqrt(1 + sharpest) * (1.2 if cumulative else 1.0)
-        nodes = int(needed) + 1 if needed < _MOST_NODES else _MOST_NODES
-
-        shift = least if least < lowest_floor + 600 else lowest_floor + 600
-        shift = 0.0 if cumulative else shift
-        step, total = 1 / nodes, 0.0
-        g0 = g1 = g2 = g3 = g4 = by_sigma = 0.0
-        for panel in range(2 * _REACH):
-            if not floors[panel] < least + _NEGLIGIBLE:
-                continue
-            for node in range(nodes):
-                z = panel - _REACH + (node + 0.5) * step
-                r = c0 + z * (c1 + z * (c2 + z * (c3 + z * c4)))
-                depth = (r * r + z * z) / 2
-                if depth > least + _NEGLIGIBLE and not (cumulative and r > 0):
+            shift = floors[panel] + 600 if floors[panel] + 600 < shift else shift
+        panel = 0
+        while panel < 2 * _REACH:
+            first, sharpest = panel, 0.0
+            while panel < 2 * _REACH and floors[panel] < deepest:
+                sharpest = sharpness[panel] if sharpness[panel] > sharpest else sharpest
+                panel += 1
+            fineness = math.sqrt(1 + sharpest) * (1.2 if cumulative else 0.9) + 0.5
+            step = 1 / (fineness if fineness < _FINEST else _FINEST)
+            z, end = first - _REACH + step / 2, panel - _REACH
+            panel += 1
+            while z < end:
+                r = _polynomial(c, z)
+                depth, failing = (r * r + z * z) / 2, cumulative and r > 0
+                # r changes by about one a node at most, so flat runs of nodes can be leapt over.
+                flat = 0.8 * (r - _SURE if failing else abs(r) - math.sqrt(2 * deepest))
+                if flat > 2 and step < 0.06:
+                    leap = int(flat if flat * step < end - z else (end - z) / step + 1) * step
+                    if failing:
+                        edge = z - step / 2
+                        total += _normal_sum(edge, edge + leap, step) * step
+                    z += leap
                     continue
-                pull = math.exp(shift - depth)
-                if cumulative:
-                    total += math.erfc(-r / math.sqrt(2)) * math.exp(-z * z / 2)
-                    pull = -pull
-                else:
-                    total += pull
-                    pull *= r
-                g0, g1, g2 = g0 + pull, g1 + pull * z, g2 + pull * z * z
-                g3, g4 = g3 + pull * z * z * z, g4 + pull * z * z * z * z
-                by_sigma += pull * r
-
-        if cumulative:
-            values[i], factor = total * step / (2 * _ROOT_TAU), step / math.tau
-        else:
-            values[i] = math.log(total * step / math.tau) - shift
-            factor, by_sigma = 1 / total, by_sigma - total
-        gradients[i, 0], gradients[i, 1], gradients[i, 2] = g0 * factor, g1 * factor, g2 * factor
-        gradients[i, 3], gradients[i, 4] = g3 * factor, g4 * factor
-        gradients[i, 5] = by_sigma * factor
+                if depth < deepest or failing:
+                    pull = math.exp(shift - depth) * step / _ROOT_TAU
+                    if cumulative:
+                        below = math.erfc(-r / math.sqrt(2)) / 2 if r < _SURE else 1.0
+                        total, pull = total + below * math.exp(-z * z / 2) * step, -pull
+                    else:
+                        total, pull = total + pull, pull * r
+                    g0, g1, g2 = g0 + pull, g1 + pull * z, g2 + pull * z * z
+                    g3, g4 = g3 + pull * z * z * z, g4 + pull * z * z * z * z
+                    by_sigma += pull * r
+                z += step
+        sums[i, 0], sums[i, 1], sums[i, 2], sums[i, 3] = total, g0, g1, g2
+        sums[i, 4], sums[i, 5], sums[i, 6], sums[i, 7] = g3, g4, by_sigma, shift
