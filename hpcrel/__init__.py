@@ -10,21 +10,27 @@ from hpcrel._errors import InvalidInput, RunError
 from hpcrel._version import VERSION as __version__
 
 if TYPE_CHECKING:
+    from hpcrel.data.dataset import DataSet
     from hpcrel.inputs import RandomField, Variable
     from hpcrel.job.api import load, run, run_job
     from hpcrel.job.catalogue import problems
     from hpcrel.models.pile import Pile
     from hpcrel.store.result import Result
+    from hpcrel.surrogates.emulators import Glam, Spce, load_emulator
 
 __all__ = [
+    "DataSet",
+    "Glam",
     "InvalidInput",
     "Pile",
     "RandomField",
     "Result",
     "RunError",
+    "Spce",
     "Variable",
     "__version__",
     "load",
+    "load_emulator",
     "problems",
     "run",
     "run_job",
@@ -32,11 +38,15 @@ __all__ = [
 
 # Imported on first use, so that the command can cap BLAS threads before NumPy loads.
 _HOMES = {
+    "DataSet": "data.dataset",
+    "Glam": "surrogates.emulators",
     "Pile": "models.pile",
     "RandomField": "inputs",
     "Result": "store.result",
+    "Spce": "surrogates.emulators",
     "Variable": "inputs",
     "load": "job.api",
+    "load_emulator": "surrogates.emulators",
     "problems": "job.catalogue",
     "run": "job.api",
     "run_job": "job.api",

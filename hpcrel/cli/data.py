@@ -100,7 +100,7 @@ def import_(
     }
     labels = [f"{name} [{unit}]" if unit else name for name, unit in imported.units.items()]
     rows = [("wrote", f"{imported.rows:,} rows to {out}"), ("columns", ", ".join(labels))]
-    output._show(content, rows + [("warning", message) for message in imported.messages])
+    output.show(content, rows + [("warning", message) for message in imported.messages])
 
 
 @app.command
@@ -146,4 +146,4 @@ def synthetic_wind(
         ("exact pf", f"{pf:.4g} for a moment above {THRESHOLD:,.0f} kNm"),
         ("warning", NOTE),
     ]
-    output._show(content, lines)
+    output.show(content, lines)

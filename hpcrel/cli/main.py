@@ -9,6 +9,7 @@ from cyclopts import App, CycloptsError, Parameter
 
 from hpcrel._errors import InvalidInput
 from hpcrel._version import VERSION
+from hpcrel.cli import data
 from hpcrel.runtime import launcher, signals
 
 app = App(
@@ -17,6 +18,7 @@ app = App(
     version=VERSION,
     default_parameter=Parameter(negative=(), show_default=False),
 )
+app.command(data.app, name="data")
 
 Json = Annotated[
     bool, Parameter(help="Print one JSON object, and nothing else, on standard output.")

@@ -64,32 +64,41 @@ class Output:
             rows.append(("beta", f"{result['beta']:.3f}"))
         calls = "{calls:,} ({calls_reused:,} reused, {calls_failed:,} failed)".format(**result)
         rows += [("calls", calls), *_repeats_rows(result["details"]), ("stored in", str(folder))]
+        if reference := result["details"].get("reference_pf"):
+            rows.append(
+                ("whole data", f"pf {reference:.4g} in {result['details']['data_rows']:,} rows")
+            )
+        rows += _study_rows(result.get("study", []))
         if in_totals := result["details"].get("calls_stored_as_totals"):
             rows.append(("", f"{in_totals:,} of the calls as block totals, without their points"))
-        self._show(result, rows + [("warning", warning) for warning in result["warnings"]])
+        self.show(result, rows + [("warning", warning) for warning in result["warnings"]])
 
     def show_check(self, report: dict[str, Any]) -> None:
         g, stored = report["g_at_medians"], report["calls_stored"]
         state = "a failed call, counted as failure" if g is None else f"g = {g:.6g}"
         state += ", which is failure" if g is not None and g <= 0 else ""
         start = f"resume from {stored:,} stored calls" if stored else "start afresh"
+        subject = ("model", f"{state} at the inputs' medians, in {report['seconds']:.2g} s")
+        if "data_rows" in report:
+            subject = ("data", f"{report['data_rows']:,} rows")
+        runs = f", as {report['runs']:,} runs" if report["runs"] > 1 else ""
         rows = [
             ("job", f"valid, with {report['variables']} random variables"),
-            ("model", f"{state} at the inputs' medians, in {report['seconds']:.2g} s"),
-            ("method", f"{report['method']}, seed {report['seed']}"),
+            subject,
+            ("method", f"{report['method']}, seed {report['seed']}{runs}"),
             *(("", f"{name} = {value}") for name, value in report["options"].items()),
             ("a run would", f"{start} in {report['out']}"),
         ]
-        self._show(report, rows)
+        self.show(report, rows + [("warning", warning) for warning in report["warnings"]])
 
     def show_problems(self, problems: dict[str, dict[str, Any]]) -> None:
         rows = [("name", "variables  exact pf     source")]
         for name, problem in problems.items():
             variables = sum(table.get("size", 1) for table in problem["inputs"].values())
             rows.append((name, f"{variables:>9}  {problem['exact_pf']:.5e}  {problem['source']}"))
-        self._show(problems, rows)
+        self.show(problems, rows)
 
-    def _show(self, content: dict[str, Any], rows: list[tuple[str, str]]) -> None:
+    def show(self, content: dict[str, Any], rows: list[tuple[str, str]]) -> None:
         if self._as_json:
             text = json.dumps(content, allow_nan=False)
         else:
@@ -111,3 +120,13 @@ def _repeats_rows(details: dict[str, Any]) -> list[tuple[str, str]]:
     }
     given = [key for key in forms if details[key] is not None]
     return [(forms[key][0], forms[key][1].format(details[key])) for key in given]
+
+
+def _study_rows(study: list[dict[str, Any]]) -> list[tuple[str, str]]:
+    forms = {"size": ",", "median_pf": ".3e", "cov": ".1%", "rmse": ".1%", "coverage": ".0%"}
+    forms |= {"doubted": "d", "failed": "d"}
+    rows = [("study", "".join(f"{key:>11}" for key in forms))] if study else []
+    for row in study:
+        cells = ("-" if row[key] is None else format(row[key], form) for key, form in forms.items())
+        rows.append((row["method"], "".join(f"{cell:>11}" for cell in cells)))
+    return rows

@@ -22,14 +22,18 @@ BackendName = Literal["serial", "dask", "mpi"]
 
 
 def run(
-    inputs: Mapping[str, Any],
-    model: str | Mapping[str, str] | Callable[..., Any] | Pile,
+    inputs: Mapping[str, Any] | None = None,
+    model: str | Mapping[str, str] | Callable[..., Any] | Pile | None = None,
     method: str | None = None,
     *,
+    data: Mapping[str, Any] | None = None,
+    study: Mapping[str, Any] | None = None,
     correlation: Sequence[Sequence[Any]] = (),
     vectorized: bool = False,
     limit_states: Sequence[str] | None = None,
     system: str | Sequence[Sequence[str]] | None = None,
+    latent: Sequence[str] = (),
+    seed_argument: str | None = None,
     depends_on: Sequence[PathLike] = (),
     retries: int = 0,
     on_error: Literal["stop", "failure"] = "stop",
@@ -48,7 +52,7 @@ def run(
     `inputs` maps names to `Variable`s, `RandomField`s, frozen `scipy.stats` distributions or
     numbers. `model` is a formula, a `Pile`, or a function with one keyword for each input.
     `options` are those of the method, such as `target_cov`. With `out`, every evaluation is stored
-    in that folder, and the same call resumes.
+    in that folder, and the same call resumes. `data` and `study` are the job file's tables.
 
     Raises `InvalidInput` for bad input, and `RunError` if the model or the machine fails.
     """
@@ -56,6 +60,7 @@ def run(
     if isinstance(model, Pile):
         kind = {"builtin": "pile", "pile": model}
     outputs = {"vectorized": vectorized, "limit_states": limit_states, "system": system}
+    hidden = {"latent": latent, "seed_argument": seed_argument}
     policy = {"retries": retries, "on_error": on_error, "depends_on": depends_on}
     content = {
         "seed": seed,
@@ -63,8 +68,10 @@ def run(
         "exact_pf": exact_pf,
         "inputs": inputs,
         "correlation": correlation,
-        "model": kind | outputs | policy,
-        "method": {"name": method, **options},
+        "model": None if model is None else kind | outputs | hidden | policy,
+        "data": data,
+        "study": study,
+        "method": options if method is None else {"name": method, **options},
     }
 
     def work(place: Backend) -> Result:

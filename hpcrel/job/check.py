@@ -19,15 +19,19 @@ def check_job(job: Job, out: Path) -> dict[str, Any]:
     stored = RunFolder(out).check(job.identity())
     evaluator = Evaluator(Setup(job.problem), Serial(), max_calls=1)
     start = time.perf_counter()
-    g = evaluator.points(np.zeros((1, evaluator.dimension)))[0]
+    notes, facts = job.problem.remarks()
+    g = None if job.problem.is_data else evaluator.points(np.zeros((1, evaluator.dimension)))[0]
     return {
         "status": "valid",
         "method": job.method,
-        "options": job.options.model_dump(mode="json", exclude_none=True),
+        "options": {} if job.study else job.options.model_dump(mode="json", exclude_none=True),
         "seed": job.seed,
         "variables": evaluator.dimension,
         "g_at_medians": plain(g),
         "seconds": time.perf_counter() - start,
         "out": str(out),
         "calls_stored": stored,
+        "runs": len(job.seeds) * max(1, len(job.study)),
+        "warnings": notes,
+        **facts,
     }

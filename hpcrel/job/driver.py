@@ -1,6 +1,6 @@
 """Driving a method until it may stop, and turning its last estimate into a result."""
 
-from hpcrel._errors import RunError
+from hpcrel._errors import InvalidInput, RunError
 from hpcrel.job import progress
 from hpcrel.job.job import Job
 from hpcrel.methods.base import Estimate
@@ -47,7 +47,7 @@ class Driver:
 
     def _drive(self) -> tuple[Status, tuple[str, ...]]:
         job = self._job
-        estimates = method_named(job.method).estimates
+        estimates = method_named(job.method, job.problem).estimates
         try:
             with signals.interruptible():
                 for estimate in estimates(self.evaluator, job.options, Randomness(job.seed)):
@@ -59,6 +59,8 @@ class Driver:
                 f"The budget of {job.options.max_calls:,} calls ran out before the target was met. "
                 "Raise max_calls and run again to continue.",
             )
+        except InvalidInput as error:  # such as a data file that changes under the run
+            return "error", (str(error),)
         except STOPS as reason:
             status, message = stopped(reason)
             return status, (message,)
@@ -67,8 +69,10 @@ class Driver:
 
     def _result(self, status: Status, reasons: tuple[str, ...]) -> Result:
         estimate, ledger = self._estimate, self.evaluator.ledger
-        warnings = [*reasons, *estimate.doubts, *estimate.warnings]
-        details = dict(estimate.details)
+        notes, facts = self._job.problem.remarks()
+        warnings = [*reasons, *estimate.doubts, *estimate.warnings, *notes]
+        details = estimate.details | facts
+        self.design.emulator = estimate.emulator
         if ledger.counted_as_failure:
             warnings.append(f"{ledger.counted_as_failure:,} failed model calls count as failures.")
         if ledger.design.totals:

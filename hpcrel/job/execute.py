@@ -5,11 +5,13 @@ from pathlib import Path
 from hpcrel.job.attempt import attempt
 from hpcrel.job.driver import Driver
 from hpcrel.job.job import Job
+from hpcrel.job.many import ManyRuns
 from hpcrel.job.repeats import Repeats
+from hpcrel.job.study import Study
 from hpcrel.runtime.backends import Backend
 from hpcrel.store.result import Result
 
 
 def execute(job: Job, out: Path | None, backend: Backend, *, show_progress: bool) -> Result:
-    work = Repeats if job.repeats else Driver
+    work: type[Driver | ManyRuns] = Study if job.study else Repeats if job.repeats else Driver
     return attempt(work, job, out, backend, show_progress=show_progress)

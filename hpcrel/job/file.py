@@ -30,15 +30,16 @@ def read_job(path: Path, method: dict[str, Any] | None = None, **changes: Any) -
             raise InvalidInput(_syntax_problem(str(error), text)) from None
         except (RecursionError, ValueError):
             raise InvalidInput("is nested too deeply, or holds an endless number.") from None
-        if method and isinstance(content.setdefault("method", {}), dict):
-            content["method"] |= _given(method)
+        if (method := _given(method or {})) and isinstance(content.setdefault("method", {}), dict):
+            content["method"] |= method
         return build_job(content | _given(changes), path.parent, text)
 
 
 def default_folder(path: Path, job: Job) -> Path:
     """Beside the job file, and its own for each method and seed, which cannot share one."""
     seeds = "repeats" if job.repeats else f"seed{job.seed}"
-    return path.with_name(f"{path.name.removesuffix('.toml')}-{job.method}-{seeds}.run")
+    kind = "study" if job.study else f"{job.method}-{seeds}"
+    return path.with_name(f"{path.name.removesuffix('.toml')}-{kind}.run")
 
 
 def _given(entries: dict[str, Any]) -> dict[str, Any]:

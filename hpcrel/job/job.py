@@ -1,17 +1,19 @@
-"""A job: inputs, model, method and seed, checked and ready to run."""
+"""A job: a problem, a method and a seed, checked and ready to run."""
 
 import json
-from dataclasses import dataclass
+from dataclasses import dataclass, field, replace
 from pathlib import Path
-from typing import Annotated, Any
+from typing import Annotated, Any, Self
 
-from pydantic import Field
+from pydantic import Field, model_validator
 
-from hpcrel._errors import keyed
+from hpcrel._errors import InvalidInput, keyed
 from hpcrel._spec import Positive, Spec, Whole
 from hpcrel.inputs import Inputs
 from hpcrel.job.catalogue import with_problem
+from hpcrel.job.data_table import DataTable
 from hpcrel.job.model_table import ModelTable
+from hpcrel.job.study_table import StudyTable
 from hpcrel.methods.base import Options
 from hpcrel.methods.registry import method_named
 from hpcrel.runtime.problem import Problem
@@ -25,9 +27,21 @@ class JobTable(Spec):
     problem: str | None = None
     exact_pf: Annotated[Positive, Field(le=1)] | None = None
     correlation: list[Any] = Field(default_factory=list)
-    inputs: dict[str, Any]
-    model: ModelTable
+    inputs: dict[str, Any] | None = None
+    model: ModelTable | None = None
+    data: DataTable | None = None
     method: dict[str, Any] = Field(default_factory=dict)
+    study: StudyTable | None = None
+
+    @model_validator(mode="after")
+    def _tables_go_together(self) -> Self:
+        if (self.model is None) == (self.data is None):
+            raise InvalidInput("give exactly one of the tables [model] and [data].", "model")
+        if self.inputs is None and (self.model or self.correlation):
+            raise InvalidInput("add a table such as [inputs.load] for each input.", "inputs")
+        if self.study and (self.method or self.repeats):
+            raise InvalidInput("takes the place of [method] and repeats; remove those.", "study")
+        return self
 
 
 @dataclass(frozen=True)
@@ -41,6 +55,14 @@ class Job:
     """The job file, if there is one."""
     repeats: int | None = None
     exact_pf: float | None = None
+    study: dict[tuple[str, int], Options] = field(default_factory=dict)
+
+    @property
+    def seeds(self) -> range:
+        return range(self.seed, self.seed + (self.repeats or 1))
+
+    def one_run(self, seed: int) -> "Job":
+        return replace(self, seed=seed, text=None, repeats=None, study={})
 
     def identity(self) -> dict[str, str]:
         """What a resumed run must share with the stored one.
@@ -78,17 +100,28 @@ class Job:
 def build_job(content: dict[str, Any], folder: Path, text: str | None = None) -> Job:
     """Paths in `content` are relative to `folder`."""
     table = JobTable(**(with_problem(content) if "problem" in content else content))
-    inputs = Inputs(table.inputs, table.correlation)
+    problem, dependencies = _problem(table, folder)
+    job = Job(
+        problem, "study", Options(), table.seed, dependencies, text, table.repeats, table.exact_pf
+    )
+    if table.study is not None:
+        with keyed("study"):
+            return replace(job, repeats=table.study.repeats, study=table.study.cases(problem))
     with keyed("method"):
         given = dict(table.method)
         name = given.pop("name", None)
         if isinstance(given.get("design"), str | Path):
             given["design"] = folder / given["design"]
-        options = method_named(name).Options(**given)
-        options.check(inputs)
+        options = method_named(name, problem).Options(**given)
+        options.check_against(problem)
+    return replace(job, method=name, options=options)
+
+
+def _problem(table: JobTable, folder: Path) -> tuple[Problem, dict[str, str]]:
+    if table.data is not None:
+        inputs = None if table.inputs is None else Inputs(table.inputs, table.correlation)
+        return table.data.problem(inputs, folder), {}
+    assert table.model is not None
+    inputs = Inputs(table.model.with_seed(table.inputs or {}), table.correlation)
     with keyed("model"):
-        problem = table.model.problem(inputs, folder)
-        dependencies = table.model.dependencies(folder)
-    return Job(
-        problem, name, options, table.seed, dependencies, text, table.repeats, table.exact_pf
-    )
+        return table.model.problem(inputs, folder), table.model.dependencies(folder)

@@ -16,8 +16,8 @@ from hpcrel.runtime.backends import Backend, Serial
 from hpcrel.runtime.dispatch import Dispatcher
 from hpcrel.runtime.worker import Reply, Setup, Worker
 from hpcrel.store.journal import Journal, call_type
-from hpcrel.store.result import Result
-from hpcrel.store.run_file import Design
+from hpcrel.store.result import Result, plain
+from hpcrel.store.run_file import Design, read_job, read_result
 
 
 class ManyRuns:
@@ -73,10 +73,29 @@ def _run_each(
     results = {}
     for name, job in runs:
         try:
-            results[name] = result = attempt(Driver, job, folder and folder / name, Serial())
+            out = folder and folder / name
+            results[name] = result = _finished(job, out) or attempt(Driver, job, out, Serial())
         except InvalidInput as error:
             raise RunError(str(error)) from None
         signals.check()
         if result.status == "error" and stop_at_an_error:
             raise RunError(f"{name}: {result.warnings[0]}")
     return results
+
+
+def _finished(job: Job, out: Path | None) -> Result | None:
+    """The stored result of this very job. Replaying it could take as long as making it."""
+    if out is None or not (path := out / "run.h5").exists():
+        return None
+    result = read_result(path)
+    if result.status in ("converged", "incomplete") and read_job(path) == plain(job.describe()):
+        return replace(result, calls_reused=result.calls)
+    return None
+
+
+def coverage(results: Sequence[Result], exact: float | None) -> float | None:
+    """The share of runs whose interval holds the exact value. One without an interval does not."""
+    intervals = [result.ci95 for result in results if result.ci95 is not None]
+    if exact is None or not intervals:
+        return None
+    return sum(low <= exact <= high for low, high in intervals) / len(results)

@@ -6,7 +6,7 @@ from typing import Annotated, Any, Literal, Self
 
 from pydantic import Field, model_validator
 
-from hpcrel._errors import InvalidInput, keyed
+from hpcrel._errors import InvalidInput, keyed, suggest
 from hpcrel._spec import Spec, Whole
 from hpcrel.inputs import Inputs
 from hpcrel.models.base import Model
@@ -17,6 +17,7 @@ from hpcrel.models.source_file import SourceFunction, file_digest
 from hpcrel.models.system import Formulas, system_of
 from hpcrel.runtime.problem import Problem
 
+_SEEDS = 2**31 - 1  # what any generator takes
 _KINDS = ("formula", "python", "builtin")
 
 
@@ -28,6 +29,8 @@ class ModelTable(Spec):
     pile: Pile | None = None
     limit_states: list[str] | None = None
     system: str | list[list[str]] | None = None
+    latent: list[str] = Field(default_factory=list)
+    seed_argument: str | None = None
     depends_on: list[Path] = Field(default_factory=list)
     retries: Annotated[Whole, Field(ge=0, le=100)] = 0
     on_error: Literal["stop", "failure"] = "stop"
@@ -61,13 +64,29 @@ class ModelTable(Spec):
     def _names(self) -> tuple[str, ...]:
         return tuple(self.formula if isinstance(self.formula, dict) else self.limit_states or ())
 
+    def with_seed(self, inputs: dict[str, Any]) -> dict[str, Any]:
+        """A seed is one more random input, so it is keyed, stored and replayed like the others."""
+        if self.seed_argument is None:
+            return inputs
+        if self.seed_argument in inputs or not self.seed_argument.isidentifier():
+            problem = "name a parameter of the model that is not an input, such as 'seed'."
+            raise InvalidInput(problem, "model.seed_argument")
+        return inputs | {
+            self.seed_argument: {"distribution": "uniform", "lower": 1, "upper": _SEEDS}
+        }
+
     def problem(self, inputs: Inputs, folder: Path) -> Problem:
         with keyed("pile" if self.pile else "python" if self.python else "formula"):
             model = self._model(folder)
             model.check(inputs.shapes)
         with keyed("system"):
             system = None if self.system is None else system_of(self._names, self.system)
-        return Problem(inputs, model, self.retries, self.on_error, system)
+        for name in (name for name in self.latent if name not in inputs.normal_slices):
+            remedy = suggest(name, inputs.normal_slices)
+            raise InvalidInput(f"'{name}' is not a random input. {remedy}", "latent")
+        latent = tuple(dict.fromkeys(filter(None, [*self.latent, self.seed_argument])))
+        policy = (self.retries, self.on_error)
+        return Problem(inputs, model, *policy, system, latent, self.seed_argument)
 
     def dependencies(self, folder: Path) -> dict[str, str]:
         with keyed("depends_on"):

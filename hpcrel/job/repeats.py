@@ -1,13 +1,12 @@
 """A job repeated over seeds, which shows whether its error bar holds."""
 
 from collections.abc import Sequence
-from dataclasses import replace
 from typing import Any
 
 import numpy as np
 
 from hpcrel.job.job import Job
-from hpcrel.job.many import ManyRuns
+from hpcrel.job.many import ManyRuns, coverage
 from hpcrel.methods.base import sampled_estimate
 from hpcrel.sampling.averages import mean
 from hpcrel.store.result import Result, plain
@@ -17,8 +16,7 @@ _KEYS_OF_A_RUN = ("seed", "status", "pf", "cov", "ci95", "calls")
 
 class Repeats(ManyRuns):
     def runs(self) -> dict[str, Job]:
-        seeds = range(self.job.seed, self.job.seed + (self.job.repeats or 1))
-        return {f"seed-{seed}": replace(self.job, seed=seed, repeats=None) for seed in seeds}
+        return {f"seed-{seed}": self.job.one_run(seed) for seed in self.job.seeds}
 
     def summary(self, results: Sequence[Result]) -> Result:
         pf = np.array([result.pf for result in results if result.pf is not None])
@@ -29,7 +27,7 @@ class Repeats(ManyRuns):
             "converged": converged,
             "scatter": pf.std(ddof=1) / pf.mean() if len(pf) > 1 else None,
             "reported_cov": np.sqrt(np.mean(np.square(covs))) if covs else None,
-            "coverage": self._coverage(results),
+            "coverage": coverage(results, self.job.exact_pf),
             "exact_pf": self.job.exact_pf,
             "mean_calls": np.mean([result.calls for result in results]),
             "runs": [{key: getattr(result, key) for key in _KEYS_OF_A_RUN} for result in results],
@@ -50,10 +48,3 @@ class Repeats(ManyRuns):
             warnings=tuple(warnings),
             details=plain(details),
         )
-
-    def _coverage(self, results: Sequence[Result]) -> float | None:
-        """A run without an interval does not cover."""
-        exact, intervals = self.job.exact_pf, [r.ci95 for r in results if r.ci95 is not None]
-        if exact is None or not intervals:
-            return None
-        return sum(low <= exact <= high for low, high in intervals) / len(results)

@@ -14,6 +14,7 @@ from scipy.special import ndtri, stdtrit
 
 from hpcrel._spec import Count, Positive, Spec
 from hpcrel.inputs import Inputs
+from hpcrel.runtime.problem import Problem
 from hpcrel.sampling.averages import Average
 
 NO_FAILURE = "No failure found. Check the sign of g: failure is g <= 0."
@@ -30,6 +31,8 @@ class Estimate:
     """Why the error bar cannot be trusted yet. A run never converges with any."""
     warnings: tuple[str, ...] = ()
     details: dict[str, Any] = field(default_factory=dict)
+    emulator: Any = None
+    """Stored with the run, by its `save`."""
 
     @property
     def beta(self) -> float | None:
@@ -56,6 +59,10 @@ class Options(Spec):
     def check(self, inputs: Inputs) -> None:
         """Raise `InvalidInput` if the options do not suit these inputs."""
 
+    def check_against(self, problem: Problem) -> None:
+        """The same, for options that depend on the model too."""
+        self.check(problem.inputs)
+
     def is_met_by(self, estimate: Estimate) -> bool:
         return estimate.pf is not None and not estimate.doubts
 
@@ -75,8 +82,22 @@ class SamplingOptions(Options):
     target_cov: Annotated[Positive, Field(lt=1)] = 0.05
 
     def is_met_by(self, estimate: Estimate) -> bool:
-        if estimate.pf is None or estimate.cov is None or estimate.ci95 is None:
-            return False
-        # A CoV that rests on a few large samples has a wide interval, and is no ground to stop.
-        narrow = math.log(estimate.ci95[1] / estimate.pf) <= _WIDEST_INTERVAL * self.target_cov
-        return estimate.cov <= self.target_cov and narrow and not estimate.doubts
+        return _is_precise(estimate, self.target_cov) and super().is_met_by(estimate)
+
+
+class OptionalTarget(Options):
+    """For methods that are usually given a number of runs in place of a target."""
+
+    target_cov: Annotated[Positive, Field(lt=1)] | None = None
+
+    def is_met_by(self, estimate: Estimate) -> bool:
+        precise = self.target_cov is None or _is_precise(estimate, self.target_cov)
+        return precise and super().is_met_by(estimate)
+
+
+def _is_precise(estimate: Estimate, target_cov: float) -> bool:
+    if estimate.pf is None or estimate.cov is None or estimate.ci95 is None:
+        return False
+    # A CoV that rests on a few large samples has a wide interval, and is no ground to stop.
+    narrow = math.log(estimate.ci95[1] / estimate.pf) <= _WIDEST_INTERVAL * target_cov
+    return estimate.cov <= target_cov and narrow

@@ -7,6 +7,7 @@ from typing import Any, Protocol, cast
 from hpcrel._errors import InvalidInput, suggest
 from hpcrel.methods.base import Estimate, Options
 from hpcrel.runtime.evaluator import Evaluator
+from hpcrel.runtime.problem import Problem
 from hpcrel.runtime.randomness import Randomness
 
 METHODS = {
@@ -21,6 +22,7 @@ METHODS = {
     "form": "form",
     "sorm": "sorm",
 }
+EMULATORS = {"glam": "glam", "spce": "spce", "al-spce": "al_spce"}
 
 
 class Method(Protocol):
@@ -31,8 +33,15 @@ class Method(Protocol):
     ) -> Iterator[Estimate]: ...
 
 
-def method_named(name: object) -> Method:
-    if not isinstance(name, str) or name not in METHODS:
-        cause = "this key is required." if name is None else f"there is no method {name!r}."
-        raise InvalidInput(f"{cause} {suggest(str(name or ''), METHODS)}", "name")
-    return cast(Method, importlib.import_module(f"hpcrel.methods.{METHODS[name]}"))
+def method_named(name: object, problem: Problem) -> Method:
+    known, subject = METHODS | EMULATORS, ""
+    if problem.is_data:
+        known, subject = EMULATORS | {"monte-carlo": "data_frequency"}, " for a data set"
+    elif problem.seed_input:
+        known, subject = EMULATORS | {"monte-carlo": "monte_carlo"}, " for a model with a seed"
+    if not isinstance(name, str) or name not in known:
+        cause = (
+            "this key is required." if name is None else f"there is no method {name!r}{subject}."
+        )
+        raise InvalidInput(f"{cause} {suggest(str(name or ''), known)}", "name")
+    return cast(Method, importlib.import_module(f"hpcrel.methods.{known[name]}"))

@@ -17,7 +17,7 @@ from hpcrel.runtime.problem import response
 from hpcrel.runtime.randomness import Randomness
 from hpcrel.runtime.tasks import Line, Search
 from hpcrel.runtime.worker import Reply, Setup
-from hpcrel.store.journal import Journal, Rows
+from hpcrel.store.journal import TOTALS, Journal, Rows
 
 Argument = TypeVar("Argument")
 Value = TypeVar("Value")
@@ -38,7 +38,7 @@ class Evaluator:
         self.dimension = self.inputs.dimension
         self.ledger = Ledger(setup, journal)
         self.stage = "starting"
-        self._problem = setup.problem
+        self.problem = setup.problem
         self._max_calls = max_calls
         self._dispatcher = Dispatcher(backend)
         backend.start(setup)
@@ -106,7 +106,7 @@ class Evaluator:
         """
         key = self.ledger.open_round(f"samples {source.seed} {source.purpose}")
         stored, totals = self.ledger.stored_calls(key), self.ledger.stored_totals(key)
-        first_total = keep_points if self._problem.model.vectorized else self._max_calls
+        first_total = keep_points if self.problem.model.vectorized else self._max_calls
         samples = failures = 0
 
         def receive(reply: Reply) -> None:
@@ -132,13 +132,18 @@ class Evaluator:
             samples = items.stop
             yield samples, failures
 
-    def adopt(self, u: Floats, g: Floats) -> None:
-        """Put evaluations from an earlier design on the books."""
+    def adopt(self, u: Floats, g: Floats, *, reused: bool = True) -> None:
+        """Put evaluations from an earlier design, or rows of a data set, on the books."""
         self._afford(len(u))
-        self.ledger.open_round("adopted", u)
-        rows = self._problem.blank_rows(u)
+        self.ledger.open_round("adopted", u if reused else np.empty(0))
+        rows = self.problem.blank_rows(u)
         rows["item"], rows["g"] = np.arange(len(u)), g
-        self.ledger.add_calls(rows, reused=True)
+        self.ledger.add_calls(rows, reused=reused)
+
+    def adopt_total(self, calls: int, failures: int) -> None:
+        """The same for a whole data set, which is not copied."""
+        self._afford(calls)
+        self.ledger.add_totals(np.array([(0, calls, failures)], TOTALS), reused=False)
 
     def map(
         self, function: Callable[[Argument], Value], arguments: Sequence[Argument]

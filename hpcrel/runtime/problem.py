@@ -2,11 +2,12 @@
 
 from collections.abc import Mapping
 from dataclasses import dataclass
-from typing import Literal
+from typing import Any, Literal
 
 import numpy as np
 
-from hpcrel._arrays import Floats
+from hpcrel._arrays import Floats, Ints
+from hpcrel.data.past_runs import PastRuns
 from hpcrel.inputs import Inputs
 from hpcrel.models.base import Model
 from hpcrel.models.system import System
@@ -20,6 +21,13 @@ class Problem:
     retries: int = 0
     on_error: Literal["stop", "failure"] = "stop"
     system: System | None = None
+    latent: tuple[str, ...] = ()
+    """The inputs that an emulator may not see, `seed_input` among them."""
+    seed_input: str | None = None
+
+    @property
+    def is_data(self) -> bool:
+        return isinstance(self.model, PastRuns)
 
     @property
     def limit_states(self) -> tuple[str, ...]:
@@ -31,10 +39,28 @@ class Problem:
 
     def identity(self) -> dict[str, str]:
         system = {"system": f"{self.system.names} {self.system.cut_sets}"} if self.system else {}
-        return self.model.identity() | system
+        latent = {"latent": ", ".join(sorted(self.latent))} if self.latent else {}
+        return self.model.identity() | system | latent
+
+    def remarks(self) -> tuple[tuple[str, ...], dict[str, Any]]:
+        """The warnings and details that belong in every result, such as that data are synthetic."""
+        if not isinstance(self.model, PastRuns):
+            return (), {}
+        rows, own_inputs = self.model.data.rows, self.model.distribution is None
+        reference = self.model.failures / rows if own_inputs and self.model.failures else None
+        return self.model.notes, {"data_rows": rows, "reference_pf": reference}
+
+    def visible_columns(self) -> Ints:
+        """The standard normal variables that are not latent."""
+        columns = np.arange(self.inputs.dimension)
+        slices = [part for n, part in self.inputs.normal_slices.items() if n not in self.latent]
+        return np.concatenate([columns[:0], *(columns[part] for part in slices)])
 
     def evaluate(self, values: Mapping[str, Floats]) -> Floats:
         """A row for each point: g, and then the limit states that a system makes it from."""
+        if self.seed_input is not None:
+            seeds: Any = values[self.seed_input].astype(np.int64)
+            values = {**values, self.seed_input: seeds}
         answer = self.model.evaluate(values)
         if self.system is None:
             return answer[:, None]

@@ -34,15 +34,18 @@ class Result:
     calls_failed: int = 0
     warnings: tuple[str, ...] = ()
     details: dict[str, Any] = field(default_factory=dict, repr=False)
+    study: tuple[dict[str, Any], ...] | None = field(default=None, repr=False)
+    """Only for a study: a row for each method and size."""
 
     def to_dict(self) -> dict[str, Any]:
         """The keys and values that `hpcrel run --json` prints."""
-        return {key.name: plain(getattr(self, key.name)) for key in dataclasses.fields(self)}
+        keys = [key.name for key in dataclasses.fields(self) if key.name != "study" or self.study]
+        return {key: plain(getattr(self, key)) for key in keys}
 
 
 def result_from(content: dict[str, Any]) -> Result:
-    interval = content["ci95"] and tuple(content["ci95"])
-    return Result(**{**content, "ci95": interval, "warnings": tuple(content["warnings"])})
+    frozen = {key: tuple(value) for key, value in content.items() if isinstance(value, list)}
+    return Result(**(content | frozen))
 
 
 def plain(value: Any) -> Any:

@@ -29,6 +29,7 @@ class Design:
     row_type: np.dtype[np.void]
     rounds: list[list[Rows]] = field(default_factory=list)
     totals: list[Rows] = field(default_factory=list)
+    emulator: Any = None
 
 
 def publish(path: Path, design: Design, job: dict[str, Any], result: Result) -> None:
@@ -39,6 +40,8 @@ def publish(path: Path, design: Design, job: dict[str, Any], result: Result) -> 
         file["job"] = json.dumps(job)
         file["result"] = json.dumps(result.to_dict())
         _write_design(file.create_group("doe"), design)
+        if design.emulator is not None:
+            design.emulator.save(file.create_group("emulator"))
 
 
 def _write_design(doe: h5py.Group, design: Design) -> None:
@@ -85,6 +88,12 @@ def read_result(path: Path) -> Result:
         if "result" not in file:
             raise InvalidInput("holds no result. Give the run.h5 of a run.", file=str(path))
         return result_from(json.loads(file["result"][()]))
+
+
+def read_job(path: Path) -> dict[str, Any]:
+    with _reading(path) as file:
+        job: dict[str, Any] = json.loads(file["job"][()])
+    return job
 
 
 def stream_design(path: Path, names: Sequence[str]) -> Iterator[tuple[Floats, Floats]]:

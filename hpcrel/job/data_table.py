@@ -1,0 +1,74 @@
+"""The `[data]` table."""
+
+import hashlib
+import json
+import os
+from pathlib import Path
+from typing import Any, Self
+
+import h5py
+from pydantic import Field, model_validator
+
+from hpcrel._errors import InvalidInput, keyed
+from hpcrel._spec import Number, Spec
+from hpcrel.data.dataset import DataSet
+from hpcrel.data.importing import import_table
+from hpcrel.data.past_runs import DataColumns, PastRuns
+from hpcrel.inputs import Inputs
+from hpcrel.runtime.problem import Problem
+
+
+class DataTable(Spec):
+    file: Path
+    inputs: list[str]
+    output: str
+    fails_above: Number | None = None
+    fails_below: Number | None = None
+    import_options: dict[str, Any] = Field(default_factory=dict)
+
+    @model_validator(mode="after")
+    def _one_threshold(self) -> Self:
+        if (self.fails_above is None) == (self.fails_below is None):
+            raise InvalidInput("give exactly one of fails_above and fails_below.")
+        return self
+
+    def problem(self, distribution: Inputs | None, folder: Path) -> Problem:
+        if distribution is not None and distribution.shapes != dict.fromkeys(self.inputs, ()):
+            wanted = ", ".join(self.inputs)
+            problem = (
+                f"with a data set, give one scalar input for each of {wanted}, or none at all."
+            )
+            raise InvalidInput(problem, "inputs")
+        path = folder / self.file
+        with keyed("data"):
+            messages: list[str] = []
+            if path.exists() and (path.is_dir() or not h5py.is_hdf5(path)):
+                path, messages = self._imported(path)
+            elif self.import_options:
+                raise InvalidInput("only a table takes this; remove it.", "import_options")
+            data = DataSet(path, self.inputs, self.output)
+            failures = data.count_failures(above=self.fails_above, below=self.fails_below)
+            notes = tuple(dict.fromkeys(filter(None, [data.note, *messages])))
+            above, threshold = self.fails_above is not None, self.fails_above or self.fails_below
+            runs = PastRuns(
+                data, threshold or 0.0, above, data.identity(), failures, distribution, notes
+            )
+        return Problem(DataColumns(runs), runs)
+
+    def _imported(self, source: Path) -> tuple[Path, list[str]]:
+        """The table as HDF5, kept beside it under a name that changes whenever it does."""
+        options = {} if source.is_dir() else {"columns": [*self.inputs, self.output]}
+        options |= self.import_options
+        files = sorted(source.rglob("*")) if source.is_dir() else [source]
+        stamps = [(file.name, file.stat().st_size, file.stat().st_mtime_ns) for file in files]
+        digest = hashlib.sha256(repr((stamps, options)).encode()).hexdigest()[:12]
+        path = source.with_name(f"{source.name}.{digest}.h5")
+        if not path.exists():
+            # Jobs that start together each write a file of their own.
+            own = path.with_suffix(f".{os.getpid()}.h5")
+            imported = import_table(source, own, overwrite=True, **options)
+            with h5py.File(own, "r+", locking=False) as file:
+                file.attrs["import_messages"] = json.dumps(imported.messages)
+            own.replace(path)
+        with h5py.File(path, locking=False) as file:
+            return path, json.loads(file.attrs["import_messages"])
