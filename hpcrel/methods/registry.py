@@ -15,6 +15,8 @@ METHODS = {
     "meta-is": "meta_is",
     "unbiased-metamodel": "unbiased_metamodel",
     "line-sampling": "line_sampling",
+    "limit-state-sampling": "limit_state_sampling",
+    "ak-mcs": "ak_mcs",
     "monte-carlo": "monte_carlo",
     "importance-sampling": "importance_sampling",
     "directional": "directional",
