@@ -15,7 +15,7 @@ Term = tuple[int, ...]
 
 _Q_NORMS = (1.0, 0.75, 0.5)
 _MOST_CANDIDATES = 300
-_FRUITLESS_DEGREES = 3  # a peaked or symmetric curve can gain nothing from two degrees in a row
+_FRUITLESS_DEGREES = 3  # a peaked curve can gain nothing from two degrees in a row
 _FRUITLESS_STEPS = 12
 _DEPENDENT = 1e-9  # a column with less of its square left than this repeats the others
 
@@ -176,7 +176,7 @@ def sparse_fit(
         fruitless += 1
         if criterion < lowest - 1e-6:
             best, lowest, fruitless = terms or best, criterion, 0
-        if fruitless >= (_FRUITLESS_DEGREES if len(candidates) < 30 else 1):
+        if fruitless >= _FRUITLESS_DEGREES:
             break
     return least_squares(basis, x, y, with_parents(best), weights)
 

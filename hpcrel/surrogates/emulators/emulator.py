@@ -12,12 +12,11 @@ from threadpoolctl import ThreadpoolController
 
 from hpcrel._arrays import Floats, Ints
 from hpcrel._errors import InvalidInput, RunError
-from hpcrel.surrogates.emulators import storage
+from hpcrel.surrogates.emulators import learning, storage
 from hpcrel.surrogates.emulators.estimate import FailureEstimate, estimate
 from hpcrel.surrogates.emulators.family import Family
 from hpcrel.surrogates.emulators.fitting import fit_model
 from hpcrel.surrogates.emulators.glam import LambdaFamily
-from hpcrel.surrogates.emulators.learning import Planner
 from hpcrel.surrogates.emulators.model import Model, blocks
 from hpcrel.surrogates.emulators.spce import LatentFamily
 
@@ -143,14 +142,16 @@ class Emulator:
     def variance_reduction(self, candidates: ArrayLike, estimate: FailureEstimate) -> Floats:
         """How much one more run at each candidate is expected to lower `estimate.fit_cov**2`."""
         with _repeatably():
-            return self._planner(self._points(candidates), estimate).gains()
+            return learning.gains(
+                self._model, self._points(candidates), self._sensitivity(estimate)
+            )
 
     def choose_runs(self, candidates: ArrayLike, estimate: FailureEstimate, count: int) -> Ints:
         """The places of `count` different candidates that together lower it most, best first."""
         points = self._points(candidates)
         count = _whole("count", count, 0, len(points))
         with _repeatably():
-            return self._planner(points, estimate).choose(count)
+            return learning.choose(self._model, points, self._sensitivity(estimate), count)
 
     def save(self, place: storage.Place) -> None:
         """Write to an HDF5 file, replacing it, or into an open h5py group."""
@@ -194,10 +195,11 @@ class Emulator:
         mean = weights @ responses
         return mean, weights @ (responses - mean) ** 2
 
-    def _planner(self, candidates: Floats, estimate: FailureEstimate) -> Planner:
+    def _sensitivity(self, estimate: FailureEstimate) -> Floats:
+        """The gradient of log Pf in the coefficients."""
         if not np.array_equal(estimate.covariance, self._model.covariance):
             raise InvalidInput("must come from this fit's failure_probability.", "estimate")
-        return Planner(self._model, candidates, estimate.gradient / (estimate.total or 1.0))
+        return estimate.gradient / (estimate.total or 1.0)
 
 
 class Glam(Emulator):

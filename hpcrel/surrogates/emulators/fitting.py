@@ -47,7 +47,8 @@ def fit_model(
     training, fit = with_next_terms(training, *select(training, fit, may_warp))
 
     inverse_information, sandwich = covariances(training, fit)
-    runners_up, covariance = with_runners_up(sandwich, look_ahead(training, fit, may_warp))
+    outlook = look_ahead(training, fit, may_warp)
+    runners_up, covariance = with_runners_up(training, sandwich, outlook)
     if not np.isfinite(covariance).all():
         raise RunError("The data do not determine the emulator's coefficients. Add more runs.")
     model = Model(
@@ -65,6 +66,11 @@ def fit_model(
         warnings.append(
             "The search for the emulator's coefficients did not converge, so its interval may not "
             "hold. Responses that pile up at one value, or that have no scatter, can cause this."
+        )
+    if (ties := int(np.sum(y == 0))) > max(1, int(np.sum(y < 0))):
+        warnings.append(
+            f"{ties} responses lie exactly on the failure threshold, which a continuous law cannot "
+            "imitate. Give the emulator a response that is not rounded or cut off there."
         )
     return model, warnings
 

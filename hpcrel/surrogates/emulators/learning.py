@@ -6,24 +6,41 @@ from hpcrel._arrays import Floats, Ints
 from hpcrel.surrogates.emulators.model import Model, blocks
 
 _QUADRATURE_ORDER = 6
+_SHORTLIST = 2000
 
 
-class Planner:
-    """The linearised fit, in coordinates in which the coefficients' covariance is the identity.
+def gains(model: Model, candidates: Floats, gradient: Floats) -> Floats:
+    """`gradient` is that of log Pf in the coefficients, so gains are in squared relative error."""
+    found = np.empty(len(candidates))
+    for block in blocks(len(candidates)):
+        found[block] = _Planner(model, candidates[block], gradient).gains()
+    return found
 
-    `gradient` is that of log Pf in the coefficients, so gains are in squared relative error.
-    """
+
+def choose(model: Model, candidates: Floats, gradient: Floats, count: int) -> Ints:
+    places, size = np.arange(len(candidates)), max(_SHORTLIST, 2 * count)
+    if not count:
+        return places[:0]
+    if len(places) > size:
+        # The best alone would crowd in one spot, so the list thins out down the whole ranking.
+        ranked = np.argsort(-gains(model, candidates, gradient), kind="stable")
+        skipped = np.linspace(0, 1, size) ** 3 * (len(places) - size)
+        places = ranked[np.arange(size) + skipped.astype(int)]
+    return places[_Planner(model, candidates[places], gradient).choose(count)]
+
+
+class _Planner:
+    """The linearised fit, in coordinates in which the coefficients' covariance is the identity."""
 
     def __init__(self, model: Model, candidates: Floats, gradient: Floats) -> None:
         variances, axes = np.linalg.eigh(model.covariance)
         root = axes * np.sqrt(np.maximum(variances, 0.0))
+        design = model.design(candidates)
+        factors = _information_roots(model, model.limited(design.parameters(model.coefficients)))
         self._target = gradient @ root
         # A run's information is the product of its slice of this array with itself.
-        self._runs = np.empty((len(candidates), model.law.size, len(root)))
-        for block in blocks(len(candidates)):
-            design = model.design(candidates[block])
-            factors = _information_roots(model, model.parameters_on(design))
-            self._runs[block] = (factors[:, :, design.owners] * design.columns()[:, None]) @ root
+        runs = factors[:, :, design.owners] * design.columns()[:, None] @ root
+        self._runs = np.ascontiguousarray(runs)
 
     def gains(self) -> Floats:
         """By Woodbury's identity."""

@@ -10,7 +10,7 @@ import numpy as np
 from hpcrel._arrays import Floats
 from hpcrel.surrogates.chaos import Basis
 from hpcrel.surrogates.emulators.family import BEND
-from hpcrel.surrogates.emulators.model import Design, Effect, Law
+from hpcrel.surrogates.emulators.model import Design, Effect, Law, blocks
 
 _MOST_STEPS = 150
 _STEPS_PER_RESTART = 25
@@ -64,8 +64,11 @@ def inverse(information: Floats) -> Floats:
 
 def outer_information(design: Design, scores: Floats, precisions: Floats) -> Floats:
     """The information from products of scores (Berndt, Hall, Hall and Hausman 1974)."""
-    rows = design.by_row(scores)
-    return rows.T @ rows + np.diag(precisions)
+    information = np.diag(precisions)
+    for block in blocks(len(scores)):
+        rows = design.by_row(scores, block)
+        information += rows.T @ rows
+    return information
 
 
 def maximise(

@@ -85,9 +85,9 @@ class Design:
     def columns(self) -> Floats:
         return self._columns[:, self._places]
 
-    def by_row(self, gradients: Floats) -> Floats:
+    def by_row(self, gradients: Floats, rows: slice = slice(None)) -> Floats:
         """As `total`, before the rows are added up."""
-        return self.columns() * gradients[:, self.owners]
+        return self._columns[rows][:, self._places] * gradients[rows][:, self.owners]
 
 
 @dataclass(frozen=True)
@@ -111,13 +111,12 @@ class Model:
     def design(self, x: Floats) -> Design:
         return Design(self.basis, x, self.effects, self.law.size)
 
-    def parameters_on(self, design: Design) -> Floats:
-        return np.clip(design.parameters(self.coefficients), self.limits[0], self.limits[1])
+    def limited(self, parameters: Floats) -> Floats:
+        return np.clip(parameters, self.limits[0], self.limits[1])
 
     def parameters(self, x: Floats) -> Floats:
         design = Design(self.basis, x, self.effects[: self.selected], self.law.size)
-        free = design.parameters(self.coefficients[: self.selected])
-        return np.clip(free, self.limits[0], self.limits[1])
+        return self.limited(design.parameters(self.coefficients[: self.selected]))
 
 
 def blocks(rows: int) -> Iterator[slice]:

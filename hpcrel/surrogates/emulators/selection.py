@@ -22,6 +22,7 @@ _MOST_ROUNDS = 30
 _MOST_EVALUATIONS = 400  # of the likelihood; only data that neither family suits need more
 _MOST_REFUSALS = 3
 _MOST_CANDIDATES = 120
+_COLUMNS_AT_ONCE = 64
 _ROWS_PER_EFFECT = 8
 _PARENT_COST = 2.0
 _SIZE_MARGIN = 1.5
@@ -145,14 +146,16 @@ def _neighbours(training: Training, effects: list[Effect], may_warp: bool) -> li
 def _screened(training: Training, fit: Fit, neighbours: list[Effect]) -> list[Effect]:
     """The most promising neighbours among those that enough rows have a say in."""
     promise: dict[Effect, float] = {}
-    for first in range(0, len(neighbours), _MOST_CANDIDATES):
-        some = neighbours[first : first + _MOST_CANDIDATES]
+    for first in range(0, len(neighbours), _COLUMNS_AT_ONCE):
+        some = neighbours[first : first + _COLUMNS_AT_ONCE]
         columns = training.basis.columns(training.x, [effect.term for effect in some])
         for effect, column in zip(some, columns.T, strict=True):
             limit = _MOST_LEVERAGE.get(effect.parameter, _MOST_SHAPE_LEVERAGE)
             if np.abs(column).max() ** 2 < limit * (column @ column):
                 scores = column * fit.scores[:, effect.parameter]
                 promise[effect] = scores.sum() ** 2 / (scores @ scores + 1e-300)
+    # Constants come first: the error of the fit counts them whatever they promise.
+    promise.update({effect: math.inf for effect in promise if not any(effect.term)})
     return sorted(promise, key=lambda effect: -promise[effect])[:_MOST_CANDIDATES]
 
 

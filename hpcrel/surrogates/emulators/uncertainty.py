@@ -45,16 +45,21 @@ def covariances(training: Training, fit: Fit) -> Covariances:
     return Covariances(axes / ratios @ axes.T, axes / np.minimum(ratios, ratios**2) @ axes.T)
 
 
-def with_runners_up(covariance: Floats, outlook: Outlook) -> tuple[list[Effect], Floats]:
+def with_runners_up(
+    training: Training, covariance: Floats, outlook: Outlook
+) -> tuple[list[Effect], Floats]:
     """Widen the covariance by the effects that were left out, and return those effects too.
 
     Each adds the square of its estimate and its variance, weighted by the odds that the selection
     rule gives it, as in model averaging (Buckland, Burnham and Augustin 1997).
     """
     statistics = outlook.statistics
-    chosen = np.argsort(-statistics, kind="stable")[:_MOST_RUNNERS_UP]
-    odds = expit((statistics[chosen] - outlook.price) / 2)
-    variances = odds * (1 + statistics[chosen]) / np.diag(outlook.information)[chosen]
+    odds = expit((statistics - outlook.price) / 2)
+    # Skewness and kurtosis too small to detect still move a tail, so they get even odds.
+    shapes = [Effect(k, training.basis.constant) for k in training.law.family.optional[:2]]
+    odds = np.maximum(odds, [0.5 * (effect in shapes) for effect in outlook.candidates])
+    chosen = np.argsort(-odds, kind="stable")[:_MOST_RUNNERS_UP]
+    variances = (odds * (1 + statistics) / np.diag(outlook.information))[chosen]
     directions = np.vstack([outlook.adjustments[:, chosen], np.eye(len(chosen))])
     widened = directions * variances @ directions.T
     widened[: len(covariance), : len(covariance)] += covariance
