@@ -113,6 +113,13 @@ def test_extrapolation_is_reported(kind, slope, scatter, message):
     assert any(message in warning or "support" in warning for warning in warnings)
 
 
+def test_a_bound_just_past_the_threshold_is_reported():
+    rng = np.random.default_rng(0)
+    x = rng.normal(size=(1000, 1))
+    y = np.maximum(2 + 0.3 * x[:, 0] + rng.normal(size=1000), -0.05)
+    assert any("looks like a bound" in warning for warning in Glam().fit(x, y).warnings)
+
+
 def test_a_response_cut_off_at_the_threshold_is_reported():
     rng = np.random.default_rng(0)
     x = rng.normal(size=(500, 1))

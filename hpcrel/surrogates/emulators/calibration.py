@@ -9,7 +9,9 @@ from scipy.special import bdtr, bdtrc
 from hpcrel._arrays import Bools, Floats
 from hpcrel.surrogates.emulators.likelihood import Fit, Training
 
-_FALSE_ALARMS = 0.01  # the chance that a correct emulator fails any of the tests
+# Totals are what Pf rests on. The fit has seen them, so their tests alarm less than this says.
+_TOTAL_SIGNIFICANCE = 0.02
+_SIGNIFICANCE = 0.001
 _LEVELS = (0.002, 0.02, 0.1, 0.5)
 _RARE = 0.02
 _FEWEST_AT_RISK = 50
@@ -24,8 +26,9 @@ class _Count(NamedTuple):
     chances: Floats
     text: str
     tolerance: float = _HARMLESS
+    significance: float = _SIGNIFICANCE
 
-    def misfit(self, significance: float) -> str:
+    def misfit(self) -> str:
         rows, seen, expected = len(self.chances), int(self.happened.sum()), self.chances.sum()
         if not rows or abs(seen - expected) <= self.tolerance * expected:
             return ""
@@ -33,7 +36,7 @@ class _Count(NamedTuple):
         # side of silence.
         chance = min(expected / rows, 1.0)
         tail = bdtrc(seen - 1, rows, chance) if seen > expected else bdtr(seen, rows, chance)
-        if 2 * tail >= significance:
+        if 2 * tail >= self.significance:
             return ""
         return f"{seen} of {rows} {self.text}, where it expects {expected:.3g}"
 
@@ -52,16 +55,27 @@ def calibration_warnings(training: Training, fit: Fit, inverse_information: Floa
     ranks = training.law.evaluate(held_out, training.y, cumulative=True)[0]
     # Rows are grouped by the full fit, as the held-out one leans away from each row's outcome.
     risks = training.law.failure(training.design(fit.effects).parameters(fit.coefficients))[0]
-    counts = list(_counts(training.y <= 0, chances, ranks, risks))
-    misfits = [text for count in counts if (text := count.misfit(_FALSE_ALARMS / len(counts)))]
+    counts = [*_counts(training.y <= 0, chances, ranks, risks)]
+    counts += _below_the_lowest(training, held_out, chances)
+    misfits = [text for count in counts if (text := count.misfit())]
     if not misfits:
         return []
     found = "; ".join(misfits[:3])
     return [f"The emulator misfits held-out runs where failures occur: {found}. {_ADVICE}"]
 
 
+def _below_the_lowest(training: Training, held_out: Floats, chances: Floats) -> list[_Count]:
+    """About one run is expected below the lowest; many mean a bound that the emulator misses."""
+    lowest = np.full(len(chances), training.y.min())
+    below = training.law.evaluate(held_out, lowest, cumulative=True)[0]
+    if below.sum() < _HARMLESS * chances.sum():
+        return []
+    text = f"runs fell below {lowest[0]:.4g}, which looks like a bound on the response"
+    return [_Count(training.y < lowest, below, text, significance=_TOTAL_SIGNIFICANCE)]
+
+
 def _counts(failed: Bools, chances: Floats, ranks: Floats, risks: Floats) -> Iterator[_Count]:
-    yield _Count(failed, chances, "runs failed", tolerance=0.0)
+    yield _Count(failed, chances, "runs failed", tolerance=0.0, significance=_TOTAL_SIGNIFICANCE)
     safe = risks < _RARE
     # A surplus here matters only in proportion to all failures.
     tolerance = 0.05 * chances.sum() / max(chances[safe].sum(), 1e-300)
