@@ -10,6 +10,7 @@ from pathlib import Path
 from typing import Any, NoReturn
 
 from hpcrel._errors import InvalidInput, RunError
+from hpcrel.job.progress import usage_rows
 from hpcrel.runtime import launcher
 from hpcrel.store.result import EXIT_CODES, Result
 
@@ -71,6 +72,8 @@ class Output:
         rows += _study_rows(result.get("study", []))
         if in_totals := result["details"].get("calls_stored_as_totals"):
             rows.append(("", f"{in_totals:,} of the calls as block totals, without their points"))
+        if "workers" in result:
+            rows += usage_rows(result["workers"])
         self.show(result, rows + [("warning", warning) for warning in result["warnings"]])
 
     def show_check(self, report: dict[str, Any]) -> None:

@@ -1,5 +1,8 @@
 """Driving a method until it may stop, and turning its last estimate into a result."""
 
+import math
+from contextlib import suppress
+
 from hpcrel._errors import InvalidInput, RunError
 from hpcrel.job import progress
 from hpcrel.job.job import Job
@@ -33,7 +36,10 @@ class Driver:
         self.design = self.evaluator.ledger.design
 
     def run(self) -> Result:
-        return self._result(*self._drive())
+        status, reasons = self._drive()
+        with suppress(OSError):  # The result does not rest on the calls that ran ahead.
+            self.evaluator.settle()
+        return self._result(status, reasons)
 
     def snapshot(self) -> progress.Snapshot:
         ledger, estimate = self.evaluator.ledger, self._estimate
@@ -42,6 +48,8 @@ class Driver:
             "calls_reused": ledger.reused,
             "calls_failed": ledger.errors,
         }
+        if calls_ahead := self.evaluator.calls_ahead:
+            counts["calls_ahead"] = calls_ahead
         numbers = {key: getattr(estimate, key) for key in ("pf", "cov", "ci95", "beta")}
         return plain(counts | numbers | {"stage": self.evaluator.stage})  # type: ignore[no-any-return]
 
@@ -54,6 +62,7 @@ class Driver:
                     self._estimate = estimate
                     if job.options.is_met_by(estimate):
                         return "converged", ()
+                    self.evaluator.likely_calls = self._likely_calls()
         except BudgetSpent:
             return "incomplete", (
                 f"The budget of {job.options.max_calls:,} calls ran out before the target was met. "
@@ -66,6 +75,13 @@ class Driver:
             return status, (message,)
         unmet = ("The method can do no better than this, which misses the target.",)
         return "incomplete", () if self._estimate.doubts else unmet
+
+    def _likely_calls(self) -> float:
+        """Where the run will stop, if its CoV falls with the square root of the calls."""
+        target = getattr(self._job.options, "target_cov", None)
+        if target is None or self._estimate.cov is None:
+            return math.inf
+        return float(self.evaluator.ledger.calls * (self._estimate.cov / target) ** 2)
 
     def _result(self, status: Status, reasons: tuple[str, ...]) -> Result:
         estimate, ledger = self._estimate, self.evaluator.ledger

@@ -1,4 +1,4 @@
-"""Telling the user, and `hpcrel status`, how far a run is."""
+"""Telling the user, and `hpcrel status`, how far a run is and how busy its workers are."""
 
 import sys
 import threading
@@ -11,6 +11,8 @@ Snapshot = dict[str, Any]
 """Some keys of a result, and `stage`."""
 
 _PLAIN_LINE_SECONDS = (2.0, 60.0)
+_WORTH_ADVICE_SECONDS = 5.0
+_IDLE_SHARE = 0.25
 
 
 @contextmanager
@@ -38,6 +40,41 @@ def progress_line(snapshot: Snapshot) -> str:
     if snapshot["cov"] is not None:
         line += f", CoV {snapshot['cov']:.1%}"
     return f"{line}: {snapshot['stage']}"
+
+
+def advice(usage: dict[str, Any], batch: int | None) -> str | None:
+    """What to do about idle workers. `batch` is None where it does not set the size of rounds."""
+    if usage["seconds"] < _WORTH_ADVICE_SECONDS or usage["short_of_tasks"] < _IDLE_SHARE:
+        return None
+    workers = usage["count"]
+    # Several items for each worker even out their run times.
+    better = workers if batch is not None and 2 * batch <= workers else 4 * workers
+    if batch is None or batch >= better:
+        return "There was too little to do side by side. Fewer workers would be nearly as fast."
+    return (
+        f"Rounds of batch = {batch:,} left workers idle. In a new run, batch = {better:,} would "
+        "keep more of them busy, though it may take more calls."
+    )
+
+
+def usage_rows(usage: dict[str, Any]) -> list[tuple[str, str]]:
+    """The key `workers` of a parallel run, as labels and sentences."""
+    busy = (
+        "{count:,} busy for {utilisation:.0%} of {seconds:,.1f} s; short of tasks for "
+        "{short_of_tasks:.0%}, waiting for the master for {waiting_for_master:.0%}"
+    )
+    rows = [("workers", busy.format(**usage))]
+    if calls := usage["calls_ahead"]:
+        rows.append(("ran ahead", f"{calls:,} more calls, which the result does not rest on"))
+    if usage["advice"]:
+        rows.append(("advice", usage["advice"]))
+    return rows
+
+
+def show_usage(usage: dict[str, Any]) -> None:
+    with suppress(OSError):
+        for label, text in usage_rows(usage):
+            print(f"{label}: {text}", file=sys.stderr, flush=True)
 
 
 @contextmanager

@@ -5,12 +5,17 @@ import threading
 import uuid
 from collections.abc import Callable
 from concurrent.futures import Future
+from functools import partial
+from pathlib import Path
 from typing import Any, Protocol
 
 import cloudpickle
 
 from hpcrel._errors import InvalidInput
+from hpcrel.runtime import rerun
+from hpcrel.runtime.usage import Usage
 from hpcrel.runtime.worker import Reply, Setup, Task, Worker
+from hpcrel.store.journal import TASK_MARK
 
 _SETUPS_KEPT = 4
 
@@ -25,7 +30,7 @@ class Backend(Protocol):
 
     @property
     def slots(self) -> int:
-        """How many tasks to keep in flight."""
+        """How many tasks to keep in flight at most."""
 
     def start(self, setup: Setup) -> None: ...
 
@@ -34,6 +39,9 @@ class Backend(Protocol):
 
     def recall(self, future: Future[Any]) -> bool:
         """Withdraw a task if it has not begun."""
+
+    def usage(self) -> dict[str, Any] | None:
+        """How busy the workers have been since `start`. None if there are none, or none has run."""
 
 
 class Serial:
@@ -52,6 +60,9 @@ class Serial:
     def recall(self, future: Future[Any]) -> bool:
         return False
 
+    def usage(self) -> dict[str, Any] | None:
+        return None
+
 
 class Pool:
     """Workers in other processes. Any of them may be new, as Dask replaces those that die."""
@@ -68,6 +79,7 @@ class Pool:
         self._executor, self._count_workers = executor, count_workers
         self._knows_what_runs = knows_what_runs
         self.unfinished: set[Future[Any]] = set()
+        self._usage = Usage()
 
     @property
     def workers(self) -> int:
@@ -78,7 +90,9 @@ class Pool:
         return 2 * self.workers
 
     def start(self, setup: Setup) -> None:
-        self._token = uuid.uuid4().hex
+        self._token, self._usage = uuid.uuid4().hex, Usage()
+        # An executor that hides what runs may also run a task again without saying so.
+        self._marks_folder = None if self._knows_what_runs else setup.journal_folder
         try:
             self._setup: bytes = cloudpickle.dumps(setup)
         except Exception as error:
@@ -90,26 +104,58 @@ class Pool:
 
     def submit(self, task: Task, *, introduce: bool = False) -> Future[Reply | None]:
         setup = self._setup if introduce else None
+        mark = self._marks_folder and self._marks_folder / f"{uuid.uuid4().hex}{TASK_MARK}"
         future: Future[Reply | None] = self._executor().submit(
-            _run_task, self._token, setup, cloudpickle.dumps(task)
+            _run_task, self._token, setup, cloudpickle.dumps(task), mark
         )
         self.unfinished.add(future)
-        future.add_done_callback(self.unfinished.discard)
+        self._usage.sent(future, self.workers)
+        future.add_done_callback(partial(self._ended, self._usage, mark))
         return future
 
     def recall(self, future: Future[Any]) -> bool:
         return self._knows_what_runs and future.cancel()
 
+    def usage(self) -> dict[str, Any] | None:
+        return self._usage.report()
+
+    def _ended(self, usage: Usage, mark: Path | None, future: Future[Reply | None]) -> None:
+        self.unfinished.discard(future)
+        reply = None if future.cancelled() or future.exception() else future.result()
+        usage.ended(future, reply.seconds if reply else None)
+        if mark is not None:
+            rerun.remove(mark)
+
+
+class _Resident:
+    """What a worker's thread keeps from one task of an attempt to the next."""
+
+    def __init__(self, setup: Setup) -> None:
+        self._setup, self._worker = setup, Worker(setup)
+        self._fault: OSError | None = None
+
+    def run(self, task: Task, mark: Path | None) -> Reply:
+        # With a full disk, each task that was already queued would make a call and lose it.
+        if self._fault is not None:
+            raise self._fault
+        try:
+            if mark is not None and rerun.was_begun(mark):
+                return rerun.Successor(self._setup, mark.parent).run(task)
+            return self._worker.run(task)
+        except OSError as fault:
+            self._fault = fault
+            raise
+
 
 _this_thread = threading.local()
 
 
-def _run_task(token: str, setup: bytes | None, task: bytes) -> Reply | None:
-    workers: dict[str, Worker] = vars(_this_thread).setdefault("workers", {})
-    if token not in workers:
+def _run_task(token: str, setup: bytes | None, task: bytes, mark: Path | None) -> Reply | None:
+    residents: dict[str, _Resident] = vars(_this_thread).setdefault("residents", {})
+    if token not in residents:
         if setup is None:
             return None
-        if len(workers) >= _SETUPS_KEPT:
-            del workers[next(iter(workers))]
-        workers[token] = Worker(pickle.loads(setup))
-    return workers[token].run(pickle.loads(task))
+        if len(residents) >= _SETUPS_KEPT:
+            del residents[next(iter(residents))]
+        residents[token] = _Resident(pickle.loads(setup))
+    return residents[token].run(pickle.loads(task), mark)

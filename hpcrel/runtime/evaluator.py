@@ -1,5 +1,6 @@
 """The one door to the model. It batches, distributes, counts, journals, replays and budgets."""
 
+import math
 import time
 from collections.abc import Callable, Iterator, Sequence
 from functools import partial
@@ -15,6 +16,7 @@ from hpcrel.runtime.dispatch import Dispatcher
 from hpcrel.runtime.ledger import Ledger
 from hpcrel.runtime.problem import response
 from hpcrel.runtime.randomness import Randomness
+from hpcrel.runtime.samples import SampleRounds
 from hpcrel.runtime.tasks import Line, Search
 from hpcrel.runtime.worker import Reply, Setup
 from hpcrel.store.journal import TOTALS, Journal, Rows
@@ -39,13 +41,22 @@ class Evaluator:
         self.ledger = Ledger(setup, journal)
         self.stage = "starting"
         self.problem = setup.problem
+        self.likely_calls = math.inf
+        """A forecast of the run's calls. It limits running ahead, and changes no answer."""
         self._max_calls = max_calls
+        self._backend = backend
+        self._sampling: SampleRounds | None = None
         self._dispatcher = Dispatcher(backend)
         backend.start(setup)
 
     @property
     def remaining(self) -> int:
         return self._max_calls - self.ledger.calls
+
+    @property
+    def calls_ahead(self) -> int:
+        """Calls of this attempt that are made and journalled, but that no answer rests on yet."""
+        return self._sampling.calls_ahead if self._sampling else 0
 
     def points(self, u: Floats) -> Floats:
         """g at each row of u, as one parallel round."""
@@ -102,35 +113,27 @@ class Evaluator:
     ) -> Iterator[tuple[int, int]]:
         """Sample the inputs in rounds of `sizes`; yield the samples and failures so far.
 
-        Past `keep_points` samples, a vectorised model's are stored as block totals.
+        Past `keep_points` samples, a vectorised model's are stored as block totals. Workers may
+        run ahead into later rounds, so a method that goes on to other calls must use `sizes` up.
         """
-        key = self.ledger.open_round(f"samples {source.seed} {source.purpose}")
-        stored, totals = self.ledger.stored_calls(key), self.ledger.stored_totals(key)
+        before = self.ledger.calls
         first_total = keep_points if self.problem.model.vectorized else self._max_calls
-        samples = failures = 0
-
-        def receive(reply: Reply) -> None:
-            nonlocal failures
-            self.ledger.receive(key, reply)
-            failures += _failures(reply.rows, reply.totals)
-
-        for size in sizes:
+        self._sampling = rounds = SampleRounds(
+            self.ledger,
+            self._backend,
+            source,
+            sizes,
+            budget=self.remaining,
+            first_total=first_total,
+        )
+        while rounds.has_next():
             self._afford(1)
-            items = range(samples, samples + min(size, self.remaining))
-            rows, blocks, gaps = _stored_part(items, stored, totals)
-            self.ledger.add_calls(rows, reused=True)
-            self.ledger.add_totals(blocks, reused=True)
-            failures += _failures([rows], [blocks])
-            self._dispatcher.run(
-                "samples",
-                [part for gap in gaps for part in _split(gap, first_total)],
-                lambda part: partial(
-                    tasks.evaluate_samples, key, source, part, part.start >= first_total
-                ),
-                receive,
-            )
-            samples = items.stop
-            yield samples, failures
+            rounds.run_next(self._dispatcher, self.likely_calls - before)
+            yield rounds.samples, rounds.failures
+
+    def settle(self) -> None:
+        """End a run: wait for the calls that ran ahead, so that they reach the journal."""
+        self._dispatcher.settle()
 
     def adopt(self, u: Floats, g: Floats, *, reused: bool = True) -> None:
         """Put evaluations from an earlier design, or rows of a data set, on the books."""
@@ -188,28 +191,3 @@ class Evaluator:
 
 def _line_task(key: int, lines: list[Line], part: range) -> Any:
     return partial(tasks.search_lines, key, lines[part.start : part.stop])
-
-
-def _failures(calls: list[Rows], totals: list[Rows]) -> int:
-    in_calls = sum(int((response(rows) <= 0).sum()) for rows in calls)
-    return in_calls + sum(int(blocks["failures"].sum()) for blocks in totals)
-
-
-def _split(items: range, at: int) -> tuple[range, range]:
-    return range(items.start, min(items.stop, at)), range(max(items.start, at), items.stop)
-
-
-def _stored_part(items: range, calls: Rows, totals: Rows) -> tuple[Rows, Rows, list[range]]:
-    """The stored calls and totals that cover part of `items` once each, and the gaps left."""
-    covered = np.zeros(len(items), dtype=bool)
-    blocks = totals[(totals["start"] >= items.start) & (totals["stop"] <= items.stop)]
-    usable = np.zeros(len(blocks), dtype=bool)
-    for index, (start, stop, _) in enumerate(blocks.tolist()):
-        span = covered[start - items.start : stop - items.start]
-        if not span.any():
-            span[:] = usable[index] = True
-    rows = calls[slice(*np.searchsorted(calls["item"], [items.start, items.stop]))]
-    rows = rows[~covered[rows["item"] - items.start]]
-    covered[rows["item"] - items.start] = True
-    edges = items.start + np.flatnonzero(np.diff(covered, prepend=True, append=True))
-    return rows, blocks[usable], [range(a, b) for a, b in edges.reshape(-1, 2).tolist()]

@@ -66,10 +66,17 @@ class Ledger:
             self._count(int((totals["stop"] - totals["start"]).sum()), reused)
 
     def receive(self, key: int, reply: Reply) -> None:
+        self.book(reply)
+        self.journal(key, reply)
+
+    def book(self, reply: Reply) -> None:
         for rows in reply.rows:
             self.add_calls(rows, reused=False)
         for totals in reply.totals:
             self.add_totals(totals, reused=False)
+
+    def journal(self, key: int, reply: Reply) -> None:
+        """Write for a worker that cannot see the run's folder."""
         if not reply.journalled:
             for kind, parts in ((Kind.CALLS, reply.rows), (Kind.TOTALS, reply.totals)):
                 if parts and self._writer is not None:

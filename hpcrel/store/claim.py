@@ -98,11 +98,21 @@ class Claim:
 
     def beat(self, progress: dict[str, Any]) -> None:
         """Show that the master lives, and how far it is."""
-        self._content["progress"] = progress
-        # A full disk must be reported by the journal, whose writes matter.
-        with contextlib.suppress(OSError):
-            write_json(self._path, self._content, durable=False)
+        if not self._write(progress):
+            with contextlib.suppress(OSError):
+                os.utime(self._path)
 
     def release(self, progress: dict[str, Any]) -> None:
         self._content["ended"] = True
-        self.beat(progress)
+        # Emptying the claim needs no space, and frees the folder even if this process lives on.
+        if not self._write(progress):
+            with contextlib.suppress(OSError):
+                os.truncate(self._path, 0)
+
+    def _write(self, progress: dict[str, Any]) -> bool:
+        self._content["progress"] = progress
+        try:
+            write_json(self._path, self._content, durable=False)
+        except OSError:  # A full disk must be reported by the journal, whose writes matter.
+            return False
+        return True

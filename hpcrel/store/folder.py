@@ -1,5 +1,6 @@
 """A run's folder: whose run it holds, and how that run stands."""
 
+import errno
 from collections.abc import Mapping
 from pathlib import Path
 from typing import Any
@@ -7,9 +8,9 @@ from typing import Any
 from hpcrel._errors import InvalidInput
 from hpcrel._files import read_json, write_json
 from hpcrel.store.claim import Claim, last_attempt
-from hpcrel.store.journal import Journal, call_type
+from hpcrel.store.journal import TASK_MARK, Journal, call_type
 from hpcrel.store.result import Result
-from hpcrel.store.run_file import read_result
+from hpcrel.store.run_file import read_result, read_usage
 
 Identity = Mapping[str, str]
 """The named parts of a job that a resumed run must share with the stored one."""
@@ -47,11 +48,15 @@ class RunFolder:
             self.journal_folder.mkdir(parents=True, exist_ok=True)
             claim = Claim(self.journal_folder)
         except OSError as error:
+            if error.errno in (errno.ENOSPC, errno.EDQUOT):  # no fault of the input
+                raise OSError(error.errno, error.strerror, str(self.path)) from error
             raise self._refusal(f"cannot be written to ({error.strerror})") from error
         try:
             if not self._holds(identity):
                 self.check(identity)
                 self._begin(identity, job, layout)
+            for stale in self.journal_folder.glob(f"*{TASK_MARK}"):
+                stale.unlink(missing_ok=True)
         except BaseException:
             claim.release({})
             raise
@@ -69,11 +74,15 @@ class RunFolder:
         return Journal(self._journal_files(), call_type(*manifest["layout"]))
 
     def status(self) -> dict[str, Any]:
-        """The keys of a result. `status` may also be `running`; a killed run is `interrupted`."""
+        """The keys of a result. `status` may also be `running`; a killed run is `interrupted`.
+
+        A parallel run adds `workers`.
+        """
         manifest = read_json(self._manifest)
         if manifest is None:
             if self.run_file.exists():
-                return read_result(self.run_file).to_dict()
+                usage = read_usage(self.run_file)
+                return read_result(self.run_file).to_dict() | ({"workers": usage} if usage else {})
             problem = "holds no run. Give the folder that 'hpcrel run' wrote."
             raise InvalidInput(problem, file=str(self.path))
         _, claim = last_attempt(self.journal_folder)

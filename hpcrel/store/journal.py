@@ -17,6 +17,9 @@ from hpcrel._files import FORMAT_VERSION, check_version, sync
 
 Rows = NDArray[np.void]
 
+TASK_MARK = ".begun"
+"""The suffix of an empty file beside the journal, which says that a worker has begun a task."""
+
 _MARK = b"\x89HPJ"
 _PREFIX = struct.Struct("<4sI")  # mark, CRC-32 of the header and the payload
 _HEADER = struct.Struct("<HHQI")  # format version, kind, key, payload length

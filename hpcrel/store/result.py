@@ -44,8 +44,8 @@ class Result:
 
 
 def result_from(content: dict[str, Any]) -> Result:
-    frozen = {key: tuple(value) for key, value in content.items() if isinstance(value, list)}
-    return Result(**(content | frozen))
+    fields: dict[str, Any] = {k: tuple(v) if isinstance(v, list) else v for k, v in content.items()}
+    return Result(**fields)
 
 
 def plain(value: Any) -> Any:

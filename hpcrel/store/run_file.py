@@ -32,13 +32,21 @@ class Design:
     emulator: Any = None
 
 
-def publish(path: Path, design: Design, job: dict[str, Any], result: Result) -> None:
+def publish(
+    path: Path,
+    design: Design,
+    job: dict[str, Any],
+    result: Result,
+    usage: dict[str, Any] | None = None,
+) -> None:
     # Through a Python file, a full disk is a plain OSError and HDF5 takes no lock.
     with replacing(path) as draft, draft.open("w+b") as stream, h5py.File(stream, "w") as file:
         file.attrs["format_version"] = FORMAT_VERSION
         file.attrs["hpcrel_version"] = VERSION
         file["job"] = json.dumps(job)
         file["result"] = json.dumps(result.to_dict())
+        if usage is not None:
+            file["workers"] = json.dumps(usage)
         _write_design(file.create_group("doe"), design)
         if design.emulator is not None:
             design.emulator.save(file.create_group("emulator"))
@@ -94,6 +102,12 @@ def read_job(path: Path) -> dict[str, Any]:
     with _reading(path) as file:
         job: dict[str, Any] = json.loads(file["job"][()])
     return job
+
+
+def read_usage(path: Path) -> dict[str, Any] | None:
+    """How busy the workers were. None for a serial run."""
+    with _reading(path) as file:
+        return json.loads(file["workers"][()]) if "workers" in file else None
 
 
 def stream_design(path: Path, names: Sequence[str]) -> Iterator[tuple[Floats, Floats]]:

@@ -58,7 +58,7 @@ class ClockedWorkers:
     def __init__(self, seconds_per_item):
         self.seconds_per_item, self.tasks = seconds_per_item, []
 
-    def submit(self, items):
+    def submit(self, items, introduce=False):
         self.tasks.append(items)
         future = Future()
         future.set_result(Reply(journalled=True, seconds=len(items) * self.seconds_per_item))

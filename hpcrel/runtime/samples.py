@@ -1,0 +1,145 @@
+"""Rounds of random samples. No sample depends on a result, so idle workers can run ahead.
+
+What they finish is journalled at once, but goes on the books only when its round's turn comes.
+So a result rests on the same calls whether or not anything ran ahead.
+"""
+
+import itertools
+import math
+from collections import deque
+from collections.abc import Iterator
+from dataclasses import dataclass
+from functools import partial
+
+import numpy as np
+
+from hpcrel.runtime import tasks
+from hpcrel.runtime.backends import Backend
+from hpcrel.runtime.dispatch import Dispatcher, Round
+from hpcrel.runtime.ledger import Ledger
+from hpcrel.runtime.problem import response
+from hpcrel.runtime.randomness import Randomness
+from hpcrel.runtime.worker import Reply, Task
+from hpcrel.store.journal import Rows
+
+_TASKS_AHEAD = 4
+"""For each worker. Enough to stay busy while one call takes several times the mean."""
+
+
+@dataclass
+class _Planned:
+    items: range
+    stored_calls: Rows
+    stored_totals: Rows
+    work: Round
+    early: list[Reply]
+    """Replies that came before this round's turn."""
+
+
+class SampleRounds:
+    def __init__(
+        self,
+        ledger: Ledger,
+        backend: Backend,
+        source: Randomness,
+        sizes: Iterator[int],
+        *,
+        budget: int,
+        first_total: int,
+    ) -> None:
+        """Samples from number `first_total` on are stored as block totals."""
+        self.samples = self.failures = self.calls_ahead = 0
+        self._ledger, self._backend, self._source = ledger, backend, source
+        self._first_total = first_total
+        self._key = ledger.open_round(f"samples {source.seed} {source.purpose}")
+        self._stored = ledger.stored_calls(self._key), ledger.stored_totals(self._key)
+        edges = (min(edge, budget) for edge in itertools.accumulate(sizes, initial=0))
+        self._unplanned = itertools.starmap(range, itertools.pairwise(edges))
+        self._later: deque[_Planned] = deque()
+
+    def has_next(self) -> bool:
+        return self._later_round(0) is not None
+
+    def run_next(self, dispatcher: Dispatcher, likely_samples: float = math.inf) -> None:
+        """Nothing runs ahead in a round that starts past `likely_samples`."""
+        current = self._later.popleft()
+        self.samples = current.items.stop
+        self._ledger.add_calls(current.stored_calls, reused=True)
+        self._ledger.add_totals(current.stored_totals, reused=True)
+        self.failures += _failures([current.stored_calls], [current.stored_totals])
+        for reply in current.early:
+            self.calls_ahead -= _calls(reply)
+            self._book(reply)
+        dispatcher.complete(current.work, partial(self._ahead, likely_samples))
+
+    def _ahead(self, likely_samples: float) -> Round | None:
+        workers = self._backend.workers
+        most = _TASKS_AHEAD * workers
+        if workers == 1 or sum(later.work.tasks_sent for later in self._later) >= most:
+            return None
+        index = 0
+        while (later := self._later_round(index)) and later.items and not later.work.failure:
+            if later.items.start >= min(likely_samples, self.samples + most):
+                break
+            if later.work.unsent:
+                return later.work
+            index += 1
+        return None
+
+    def _later_round(self, index: int) -> _Planned | None:
+        if index == len(self._later):
+            self._later.extend(map(self._plan, itertools.islice(self._unplanned, 1)))
+        return self._later[index] if index < len(self._later) else None
+
+    def _plan(self, items: range) -> _Planned:
+        calls, totals, gaps = _stored_part(items, *self._stored)
+        early: list[Reply] = []
+
+        def receive(reply: Reply) -> None:
+            if items.start < self.samples:
+                self._book(reply)
+            else:
+                early.append(reply)
+                self.calls_ahead += _calls(reply)
+            self._ledger.journal(self._key, reply)
+
+        parts = [part for gap in gaps for part in _split(gap, self._first_total)]
+        return _Planned(items, calls, totals, Round("samples", parts, self._task, receive), early)
+
+    def _task(self, part: range) -> Task:
+        as_totals = part.start >= self._first_total
+        return partial(tasks.evaluate_samples, self._key, self._source, part, as_totals)
+
+    def _book(self, reply: Reply) -> None:
+        self._ledger.book(reply)
+        self.failures += _failures(reply.rows, reply.totals)
+
+
+def _calls(reply: Reply) -> int:
+    in_totals = sum(int((blocks["stop"] - blocks["start"]).sum()) for blocks in reply.totals)
+    return sum(map(len, reply.rows)) + in_totals
+
+
+def _failures(calls: list[Rows], totals: list[Rows]) -> int:
+    in_calls = sum(int((response(rows) <= 0).sum()) for rows in calls)
+    return in_calls + sum(int(blocks["failures"].sum()) for blocks in totals)
+
+
+def _split(items: range, at: int) -> tuple[range, range]:
+    return range(items.start, min(items.stop, at)), range(max(items.start, at), items.stop)
+
+
+def _stored_part(items: range, calls: Rows, totals: Rows) -> tuple[Rows, Rows, list[range]]:
+    """The stored calls and totals that cover part of `items` once each, and the gaps left."""
+    covered = np.zeros(len(items), dtype=bool)
+    blocks = totals[(totals["start"] >= items.start) & (totals["stop"] <= items.stop)]
+    usable = np.zeros(len(blocks), dtype=bool)
+    for index, (start, stop, _) in enumerate(blocks.tolist()):
+        span = covered[start - items.start : stop - items.start]
+        if not span.any():
+            span[:] = usable[index] = True
+    rows = calls[slice(*np.searchsorted(calls["item"], [items.start, items.stop]))]
+    rows = rows[~covered[rows["item"] - items.start]]
+    covered[rows["item"] - items.start] = True
+    edges = items.start + np.flatnonzero(np.diff(covered, prepend=True, append=True))
+    return rows, blocks[usable], [range(a, b) for a, b in edges.reshape(-1, 2).tolist()]
