@@ -10,8 +10,8 @@ from hpcrel.surrogates.chaos import Basis
 from hpcrel.surrogates.emulators.calibration import calibration_warnings
 from hpcrel.surrogates.emulators.family import BEND, LOCATION, Family
 from hpcrel.surrogates.emulators.likelihood import Fit, Training
-from hpcrel.surrogates.emulators.model import Model
-from hpcrel.surrogates.emulators.selection import look_ahead, select, with_next_terms
+from hpcrel.surrogates.emulators.model import Effect, Model
+from hpcrel.surrogates.emulators.selection import look_ahead, select, spread_varies, with_next_terms
 from hpcrel.surrogates.emulators.start import cold_start, fit_from
 from hpcrel.surrogates.emulators.uncertainty import covariances, with_runners_up
 
@@ -78,7 +78,7 @@ def fit_model(
 def _first_fit(
     family: Family, basis: Basis, x: Floats, y: Floats, may_warp: bool, earlier: Model | None
 ) -> tuple[Training, Fit]:
-    if earlier is not None:
+    if earlier is not None and not _doubtful_warp(earlier):
         effects = [
             effect
             for effect in earlier.effects[: earlier.selected]
@@ -94,6 +94,12 @@ def _first_fit(
             "No starting law makes every response possible. Look for extreme outliers in y."
         )
     return training, fit
+
+
+def _doubtful_warp(model: Model) -> bool:
+    """A warp that has not evened out the spread must earn its place again."""
+    effects = model.effects[: model.selected]
+    return Effect(BEND, model.basis.constant) in effects and spread_varies(effects)
 
 
 def _limits(parameters: Floats) -> Floats:

@@ -125,9 +125,14 @@ def look_ahead(training: Training, fit: Fit, may_warp: bool) -> Outlook:
     )
 
 
+def spread_varies(effects: list[Effect]) -> bool:
+    return any(parameter == SPREAD and any(term) for parameter, term in effects)
+
+
 def _neighbours(training: Training, effects: list[Effect], may_warp: bool) -> list[Effect]:
     """Effects one degree above those in use; two along an axis, as symmetry can hide one."""
     basis, family = training.basis, training.law.family
+    may_warp = may_warp and not spread_varies(effects)
     found = [Effect(k, basis.constant) for k in (*family.optional, *[BEND] * may_warp)]
     present = set(effects)
     for parameter, term in effects:

@@ -16,6 +16,7 @@ from hpcrel.surrogates.emulators.warp import warp
 _ROUNDS = 2
 _SPREAD_DEGREE = 4
 _BENDS = np.linspace(-0.9, 0.9, 37)
+_SPREAD_LEFT = 0.4
 _NO_SCATTER = 1e-7  # of the spread of y
 
 
@@ -29,14 +30,15 @@ class _NormalFit(NamedTuple):
 def cold_start(
     family: Family, basis: Basis, x: Floats, y: Floats, may_warp: bool
 ) -> tuple[Training, Fit]:
-    """Fit a normal law of varying mean and spread, with and without a warp, and keep the better."""
+    """Fit a normal law of varying mean and spread, with a warp if that is simpler."""
     centre, scale = float(y.mean()), float(y.std())
     if not scale > 1e-14 * abs(centre):
         raise RunError(f"Every run gave the same response, {centre:g}, so there is no law to fit.")
     v = (y - centre) / scale
     normal = _normal_fit(basis, x, v, 0.0)
     if may_warp and (bend := _likeliest_bend(basis.columns(x, normal.mean.terms), v)):
-        normal = min(normal, _normal_fit(basis, x, v, bend), key=lambda fit: fit.criterion)
+        warped = _normal_fit(basis, x, v, bend)
+        normal = warped if _simplifies(warped, normal) else normal
 
     gain = math.exp(-normal.log_std.fitted.mean())
     training = Training(Law(family, centre, scale, gain), basis, x, y)
@@ -63,6 +65,18 @@ def fit_from(training: Training, effects: list[Effect], parameters: Floats) -> F
         if fit.objective > -math.inf:
             break
     return fit
+
+
+def _simplifies(warped: _NormalFit, plain: _NormalFit) -> bool:
+    """Whether the warp evens out the spread and leaves a simple mean.
+
+    A warp ties the tail's shape to how the spread varies. That is right for a product of factors,
+    and otherwise lets runs far from failure distort the tail.
+    """
+    evens_out = warped.log_std.fitted.std() <= _SPREAD_LEFT * plain.log_std.fitted.std() + 1e-9
+    terms = warped.mean.terms
+    simple = max(map(sum, terms)) <= 2 or 2 * len(terms) <= len(plain.mean.terms)
+    return bool(evens_out and simple and warped.criterion < plain.criterion)
 
 
 def _normal_fit(basis: Basis, x: Floats, v: Floats, bend: float) -> _NormalFit:
