@@ -24,3 +24,14 @@ def reference():
         return json.loads((REFERENCE / name).read_text())
 
     return read
+
+
+@pytest.fixture(scope="session")
+def client():
+    """A user's own Dask client, with three threads in this process."""
+    from distributed import Client
+
+    options = {"host": "127.0.0.1", "dashboard_address": None, "protocol": "tcp://"}
+    options["scheduler_kwargs"] = {"dashboard_address": "127.0.0.1:0", "dashboard": False}
+    with Client(processes=False, n_workers=1, threads_per_worker=3, **options) as client:
+        yield client

@@ -3,7 +3,7 @@
 from collections.abc import Iterator
 
 from hpcrel.methods import emulation
-from hpcrel.methods.base import Estimate
+from hpcrel.methods.base import NO_FAILURE, Estimate
 from hpcrel.methods.stochastic_runs import runs_of
 from hpcrel.runtime.evaluator import Evaluator
 from hpcrel.runtime.randomness import Randomness
@@ -25,7 +25,12 @@ def estimates(evaluator: Evaluator, options: Options, random: Randomness) -> Ite
         emulator = emulation.fitted(Spce, evaluator, options, runs, emulator)
         pf = runs.failure_probability(emulator)
         too_few = [f"Only {len(runs):,} of {fewest:,} runs."] if len(runs) < fewest else []
-        yield emulation.as_estimate(emulator, pf, len(runs), *too_few)
+        estimate = emulation.as_estimate(emulator, pf, runs.g, *too_few)
+        # These runs were sent to look for failure, so finding none leaves nothing to extrapolate.
+        found = (runs.g <= 0).any()
+        yield (
+            estimate if found else Estimate(doubts=(*too_few, NO_FAILURE), details=estimate.details)
+        )
 
         limit = fewest if too_few or options.target_cov is None else runs.available
         size = min(options.whole_batches(_GROWTH * len(runs)), limit - len(runs))

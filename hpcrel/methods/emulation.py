@@ -8,6 +8,7 @@ from typing import Annotated, Any
 import numpy as np
 from pydantic import Field
 
+from hpcrel._arrays import Floats
 from hpcrel._errors import InvalidInput, RunError
 from hpcrel._spec import Count, Whole
 from hpcrel.data.past_runs import PastRuns
@@ -22,6 +23,8 @@ from hpcrel.surrogates.emulators import Emulator, FailureEstimate
 
 _USUAL_SIZE = 1000
 _FEWEST_FOR_A_TARGET = 250
+_FEWEST_EXPECTED_FAILURES = 0.01
+_FEWEST_FAILURES = 3
 
 
 class Options(base.OptionalTarget):
@@ -74,7 +77,7 @@ def on_a_fixed_design(
     while size:
         runs.add_design(size)
         emulator = fitted(kind, evaluator, options, runs, None)
-        yield as_estimate(emulator, runs.failure_probability(emulator), len(runs))
+        yield as_estimate(emulator, runs.failure_probability(emulator), runs.g)
         size = min(len(runs), runs.available - len(runs)) if options.target_cov else 0
 
 
@@ -91,13 +94,21 @@ def fitted(
     return kind(max_degree=options.max_degree).fit(runs.x, runs.g, start=earlier)
 
 
-def as_estimate(emulator: Emulator, pf: FailureEstimate, runs: int, *doubts: str) -> Estimate:
-    """A tail that fails its held-out check leaves the run incomplete."""
-    details: dict[str, Any] = {"train_size": runs, **emulator.summary()}
+def as_estimate(emulator: Emulator, pf: FailureEstimate, g: Floats, *doubts: str) -> Estimate:
+    """A tail that fails its held-out check, or has too few runs to be checked, is doubted."""
+    failed = int((g <= 0).sum())
+    details: dict[str, Any] = {"train_size": len(g), "failed_runs": failed, **emulator.summary()}
     details |= {"fit_cov": pf.fit_cov, "sampling_cov": pf.sampling_cov}
+    if not failed and pf.pf * len(g) < _FEWEST_EXPECTED_FAILURES:
+        return Estimate(doubts=(*doubts, NO_FAILURE), details=details, emulator=emulator)
+    if failed < _FEWEST_FAILURES:
+        doubts += (
+            f"Only {failed} of the runs failed, so pf rests on the emulator's assumed shape and "
+            "cannot be checked. Raise train_size, or use al-spce.",
+        )
     return sampled_estimate(
         Average(pf.pf, pf.cov),
-        doubts=(*doubts, *emulator.warnings, *([] if pf.pf else [NO_FAILURE])),
+        doubts=(*doubts, *emulator.warnings),
         warnings=tuple(warning for warning in pf.warnings if warning not in emulator.warnings),
         details=details,
         emulator=emulator,

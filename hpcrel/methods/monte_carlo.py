@@ -17,6 +17,7 @@ from hpcrel.methods.hold_out import MOST_CALLS, hold_out
 from hpcrel.methods.surrogate_sampling import growing_tallies, is_past_mending, surrogate_estimate
 from hpcrel.methods.training import MAX_POINTS, Surrogate, TrainingOptions, TrainingSet, finite
 from hpcrel.runtime.evaluator import Evaluator
+from hpcrel.runtime.problem import Problem
 from hpcrel.runtime.randomness import Randomness
 from hpcrel.sampling.designs import latin_hypercube
 from hpcrel.surrogates.hdmr import CutHDMR, design_size
@@ -56,6 +57,11 @@ class Options(base.SamplingOptions, TrainingOptions):
         self.earlier_design(inputs)
         if self.surrogate == "hdmr":
             self.points_per_axis(inputs.dimension)
+
+    def check_against(self, problem: Problem) -> None:
+        if problem.seed_input and self.surrogate is not None:
+            raise InvalidInput("cannot follow a model with a seed; use glam or spce.", "surrogate")
+        super().check_against(problem)
 
     def points_per_axis(self, dimension: int) -> int:
         """HDMR's finest grid that fits in `train_size`."""

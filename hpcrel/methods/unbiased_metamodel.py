@@ -19,12 +19,13 @@ from hpcrel.methods.training import Surrogate
 from hpcrel.runtime.evaluator import Evaluator
 from hpcrel.runtime.randomness import Randomness
 from hpcrel.sampling.averages import Average
-from hpcrel.sampling.chains import correlated_step, variance_of_mean
+from hpcrel.sampling.chains import correlated_step, modified_metropolis, variance_of_mean
 from hpcrel.sampling.population import Population, RegionSampler
 
 _CHAINS = 16
 _STEPS = (1.0, 0.8, 0.6, 0.45, 0.3, 0.2, 0.1, 0.05)
 _ACCEPTANCE = 0.5
+_PARTING_STEPS = 10
 # The chains begin once a round of refinement moves less than this share of the probability.
 _SETTLED = 0.05
 # Refinement aims at this CoV of K whatever the target, so that a tighter one continues the run.
@@ -111,7 +112,7 @@ class _UnionChains:
         self, evaluator: Evaluator, region: FailureRegion, sampler: RegionSampler, count: int
     ) -> None:
         self._evaluator, self._region, self._sampler = evaluator, region, sampler
-        self._state = evaluator.decide("chain starts", lambda: sampler.resample(count, "starts"))
+        self._state = evaluator.decide("chain starts", lambda: self._starts(count))
         self._step = float(evaluator.decide("chain step", self._tuned_step)[0])
         self.u, self.g = [self._state], [evaluator.points(self._state)]
         self._in_true, self._in_metamodel = [self.g[0] <= 0], [np.ones(count, dtype=bool)]
@@ -155,6 +156,11 @@ class _UnionChains:
         in_true, in_metamodel = np.array(self._in_true, float), np.array(self._in_metamodel, float)
         k1, k2 = float(in_metamodel.mean()), float(in_true.mean())
         return in_metamodel, k1, k2, (in_true - k2 / k1 * in_metamodel) / k1
+
+    def _starts(self, count: int) -> Floats:
+        """Resampling can draw a point twice; a few free steps on the metamodel part them."""
+        seeds, rng = self._sampler.resample(count, "starts"), self._sampler.generator("parting")
+        return modified_metropolis(lambda u: self._region(u)[1], seeds, rng, _PARTING_STEPS)
 
     def _tuned_step(self) -> Floats:
         """The longest step that the metamodel's region accepts half of the time."""

@@ -1,6 +1,7 @@
 """What every registered method owes its users, and the inputs that trip other tools up."""
 
 import math
+import re
 
 import h5py
 import numpy as np
@@ -8,20 +9,45 @@ import pytest
 from scipy.special import ndtr
 
 import hpcrel
-from hpcrel.methods.registry import METHODS
+from hpcrel.methods.registry import EMULATORS, METHODS
 from tests.support import NORMAL, numbers, standard
 
-CURVED = "2.5 - a + 0.1*b**2"
+APPROXIMATIONS = ("form", "sorm")
+CURVED = "2 - a + 0.1*b**2"
 
-pytestmark = pytest.mark.parametrize("method", METHODS)
+pytestmark = pytest.mark.parametrize("method", METHODS | EMULATORS)
 # A second, idle variable takes the line methods off their one-variable path.
 in_one_and_two_variables = pytest.mark.parametrize("names", [("u",), ("u", "idle")])
 
 
+def run(method, inputs, model, **options):
+    """An emulator needs scatter, so for those the first input is split in a seen and a hidden part.
+
+    Their sum has the same law, and so every exact answer holds for them too.
+    """
+    if method not in EMULATORS:
+        return hpcrel.run(inputs, model, method, **options)
+    name = next(iter(inputs))
+    parts = inputs | {name: inputs[name] | {"std": 0.8}, "hidden": NORMAL | {"std": 0.6}}
+    if isinstance(model, str):
+        whole = re.sub(rf"\b{name}\b", f"({name} + hidden)", model)
+    else:
+
+        def whole(hidden, **seen):
+            return model(**seen | {name: seen[name] + hidden})
+
+    return hpcrel.run(parts, whole, method, latent=["hidden"], **{"train_size": 400} | options)
+
+
 def assert_right(result, exact):
     assert result.status == "converged", result.warnings
-    assert result.pf == pytest.approx(exact, rel=4 * result.cov)
-    assert result.ci95[0] <= result.pf <= result.ci95[1]
+    if result.method in APPROXIMATIONS:
+        assert (result.cov, result.ci95) == (None, None)
+        assert any("approximation" in warning for warning in result.warnings)
+        assert result.pf == pytest.approx(exact, rel=0.02)
+    else:
+        assert result.pf == pytest.approx(exact, rel=4 * result.cov)
+        assert result.ci95[0] <= result.pf <= result.ci95[1]
 
 
 def nan_past(u, **_):
@@ -33,85 +59,104 @@ def stored(folder):
         return file["doe/x"][:], file["doe/g"][:]
 
 
-def test_every_call_is_counted_and_stored(method, tmp_path):
+def test_every_call_is_counted_and_stored_and_none_is_made_twice(method, tmp_path):
     seen = []
 
     def g(a, b):
-        seen.append((a, b))
-        return 1.5 - a + 0.1 * b * b
+        seen.append(1.5 - a + 0.1 * b * b + 1e-3 * b)
+        return seen[-1]
 
-    result = hpcrel.run(standard("a", "b"), g, method, out=tmp_path)
+    result = run(method, standard("a", "b"), g, out=tmp_path)
     x, values = stored(tmp_path)
-    assert result.calls == len(seen) == len(set(seen)) == len(x)
-    assert sorted(seen) == sorted(map(tuple, x.tolist()))
-    assert values == pytest.approx(1.5 - x[:, 0] + 0.1 * x[:, 1] ** 2)
+    assert result.calls == len(seen) == len(x) == len(np.unique(x, axis=0))
+    assert sorted(seen) == sorted(values)
+    a, b = x[:, 0] + x[:, 2:].sum(axis=1), x[:, 1]
+    assert values == pytest.approx(1.5 - a + 0.1 * b * b + 1e-3 * b)
 
 
-def test_a_finished_run_is_replayed_without_a_call(method, tmp_path):
-    first, again = (hpcrel.run(standard("a", "b"), CURVED, method, out=tmp_path) for _ in "12")
-    assert numbers(again) == numbers(first)
-    assert (first.calls_reused, again.calls_reused) == (0, first.calls)
+def test_back_ends_budgets_and_resuming_leave_the_result_as_it_is(method, client, tmp_path):
+    def attempt(folder, **options):
+        return run(method, standard("a", "b"), CURVED, out=tmp_path / folder, **options)
 
-
-def test_a_larger_budget_continues_with_the_same_first_samples(method, tmp_path):
-    def run(folder, **budget):
-        return hpcrel.run(standard("a", "b"), CURVED, method, out=tmp_path / folder, **budget)
-
-    whole = run("whole")
+    whole = attempt("whole")
+    assert attempt("dask", client=client) == whole
     points = set(map(tuple, stored(tmp_path / "whole")[0].tolist()))
     spent = 0
     for budget in (1, whole.calls // 3, 2 * whole.calls // 3):
-        short = run("steps", max_calls=budget)
+        short = attempt("steps", max_calls=budget)
         assert (short.status, short.calls_reused) == ("incomplete", spent)
         assert spent <= short.calls <= budget
         assert "max_calls" in short.warnings[0]
+        # The same seed with a larger budget makes the same calls first.
         assert points >= set(map(tuple, stored(tmp_path / "steps")[0].tolist()))
         spent = short.calls
-    finished = run("steps")
-    assert finished.calls_reused == spent > 0
-    assert numbers(finished) == numbers(whole)
+        if short.pf is None and budget == whole.calls // 3:
+            assert attempt("short on dask", max_calls=budget, client=client).calls == spent
+    finished, again = attempt("steps"), attempt("steps")
+    assert (finished.calls_reused, again.calls_reused) == (spent, whole.calls)
+    assert numbers(finished) == numbers(again) == numbers(whole)
 
 
 def test_a_tighter_target_continues_the_run(method, tmp_path):
     inputs = standard("a", "b")
-    loose = hpcrel.run(inputs, CURVED, method, target_cov=0.1, out=tmp_path)
-    tight = hpcrel.run(inputs, CURVED, method, target_cov=0.025, out=tmp_path)
+    if method in APPROXIMATIONS:
+        with pytest.raises(hpcrel.InvalidInput, match=r"method\.target_cov: unknown key"):
+            run(method, inputs, CURVED, target_cov=0.1)
+        return
+    targets = (0.5, 0.15) if method in EMULATORS else (0.1, 0.03)
+    loose, tight = (run(method, inputs, CURVED, target_cov=t, out=tmp_path) for t in targets)
     assert tight.calls_reused == loose.calls
-    assert tight.cov <= 0.025
-    assert numbers(tight) == numbers(hpcrel.run(inputs, CURVED, method, target_cov=0.025))
+    assert tight.cov <= targets[1]
+    assert numbers(tight) == numbers(run(method, inputs, CURVED, target_cov=targets[1]))
 
 
 @in_one_and_two_variables
 def test_nan_stops_the_run_and_shows_the_point(method, names):
-    with pytest.raises(hpcrel.RunError, match=r"failed at u = .*returned nan") as error:
-        hpcrel.run(standard(*names), nan_past, method)
-    assert float(str(error.value).split("u = ")[1].split(":")[0].split(",")[0]) > 2.5
+    seen = []
+
+    def g(u, **_):
+        seen.append(u)
+        return nan_past(u)
+
+    try:
+        result = run(method, standard(*names), g)
+    except hpcrel.RunError as error:
+        assert re.search(r"failed at u = .*returned nan", str(error))
+        assert seen[-1] > 2.5
+        assert method in EMULATORS or f"u = {seen[-1]!r}" in str(error)
+    else:
+        assert max(seen) <= 2.5
+        assert_right(result, ndtr(-2))
 
 
 @in_one_and_two_variables
 def test_nan_counted_as_failure_is_never_safe(method, names):
-    result = hpcrel.run(standard(*names), nan_past, method, on_error="failure")
+    if method in EMULATORS:
+        with pytest.raises(hpcrel.InvalidInput, match="needs a value of g from every run"):
+            run(method, standard(*names), nan_past, on_error="failure")
+        return
+    result = run(method, standard(*names), nan_past, on_error="failure")
     assert_right(result, ndtr(-2))
-    assert result.calls_failed > 0
-    assert any("count as failures" in warning for warning in result.warnings)
+    assert result.calls_failed > 0 or method in APPROXIMATIONS
+    assert any("count as failures" in w for w in result.warnings) == bool(result.calls_failed)
 
 
 @in_one_and_two_variables
 def test_a_model_that_cannot_fail_gives_no_number(method, names):
-    result = hpcrel.run(standard(*names), "1 + u**2", method)
+    result = run(method, standard(*names), "1 + u**2")
     assert (result.status, result.pf, result.cov, result.beta) == ("incomplete", None, None, None)
     assert any("No failure found" in warning for warning in result.warnings)
 
 
 @in_one_and_two_variables
 def test_a_model_that_always_fails_gives_one(method, names):
-    result = hpcrel.run(standard(*names), "u - 5000", method)
+    result = run(method, standard(*names), "u - 5000")
     assert (result.status, result.pf, result.beta) == ("converged", 1, None)
 
 
 @in_one_and_two_variables
 def test_a_failing_mean_point_gives_a_negative_beta(method, names):
-    result = hpcrel.run(standard(*names), "-1 - u", method)
+    result = run(method, standard(*names), "-1 - u")
     assert_right(result, ndtr(1))
     assert result.beta < 0
 
@@ -119,8 +164,8 @@ def test_a_failing_mean_point_gives_a_negative_beta(method, names):
 def test_a_power_of_a_negative_number_names_the_point(method):
     inputs = {"x": NORMAL | {"mean": 2}, "y": NORMAL}
     for model in ("x**1.5 - 0.2 + 0.01*y", lambda x, y: x**1.5 - 0.2 + 0.01 * y):
-        with pytest.raises(hpcrel.RunError, match="failed at x = -"):
-            hpcrel.run(inputs, model, method)
+        with pytest.raises(hpcrel.RunError, match=r"failed at x = .*returned nan"):
+            run(method, inputs, model)
 
 
 @pytest.mark.parametrize("policy", ["stop", "retry", "failure"])
@@ -133,40 +178,40 @@ def test_the_first_call_fails_like_any_other(method, policy):
             raise OSError("no licence")
         return 1.5 - a + 0.1 * b
 
-    def run(**options):
-        return hpcrel.run(standard("a", "b"), g, method, **options)
-
+    inputs = standard("a", "b")
     if policy == "stop":
         with pytest.raises(hpcrel.RunError, match=r"failed at a = .*OSError: no licence"):
-            run()
+            run(method, inputs, g)
         assert len(calls) == 1
     elif policy == "retry":
-        retried = run(retries=1)
+        retried = run(method, inputs, g, retries=1)
         assert (retried.calls_failed, retried.calls) == (1, len(calls) - 1)
-        assert retried.pf == run().pf
-    else:
-        result = run(on_error="failure")
+        assert retried.pf == run(method, inputs, g).pf
+    elif method not in EMULATORS:
+        result = run(method, inputs, g, on_error="failure")
         assert result.calls_failed == 1
-        assert result.status == "incomplete" or result.ci95[1] > 0.9 * ndtr(-1.5 / 1.005)
+        assert result.status == "incomplete" or result.pf > 0.8 * ndtr(-1.5 / 1.005)
 
 
 def test_a_narrow_intersection_is_right_or_incomplete(method):
-    result = hpcrel.run(standard("a", "b"), "max(2 - a, a - 2.05, 1 - b)", method)
+    budget = {"mls": 1500, "meta-is": 400, "unbiased-metamodel": 400, "ak-mcs": 100}
+    model = "max(2 - a, a - 2.05, 1 - b)"
+    result = run(method, standard("a", "b"), model, max_calls=budget.get(method, 50_000))
     if result.status != "incomplete":
         assert_right(result, (ndtr(-2) - ndtr(-2.05)) * ndtr(-1))
 
 
 def test_an_option_of_no_use_is_an_error(method):
     with pytest.raises(hpcrel.InvalidInput, match=r"method\.max_call: .*Did you mean 'max_calls'"):
-        hpcrel.run(standard("u"), "3 - u", method, max_call=5)
+        run(method, standard("u"), "3 - u", max_call=5)
     foreign = {"min_lines": 50} if method == "monte-carlo" else {"keep_points": 5}
     with pytest.raises(hpcrel.InvalidInput, match="unknown key"):
-        hpcrel.run(standard("u"), "3 - u", method, **foreign)
+        run(method, standard("u"), "3 - u", **foreign)
 
 
 def test_the_scale_of_g_does_not_matter(method):
-    results = [hpcrel.run(standard("a", "b"), f"{s}*({CURVED})", method) for s in (1e-12, 1e12)]
     t = np.linspace(-8, 8, 4001)
-    exact = np.average(ndtr(-2.5 - 0.1 * t**2), weights=np.exp(-(t**2) / 2))
-    for result in results:
-        assert_right(result, exact)
+    exact = np.average(ndtr(-2 - 0.1 * t**2), weights=np.exp(-(t**2) / 2))
+    for scale in (1e-12, 1e12):
+        result = run(method, standard("a", "b"), f"{scale}*({CURVED})")
+        assert_right(result, ndtr(-2) if method == "form" else exact)

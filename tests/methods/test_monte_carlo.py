@@ -4,7 +4,7 @@ import pytest
 from scipy import stats
 
 import hpcrel
-from hpcrel.methods.monte_carlo import binomial_estimate
+from hpcrel.methods.binomial import binomial_estimate
 from tests.support import numbers, standard
 
 

@@ -32,16 +32,6 @@ def design(folder):
         return np.column_stack([file["doe/x"], file["doe/g"]])
 
 
-@pytest.fixture(scope="module")
-def client():
-    from distributed import Client
-
-    options = {"host": "127.0.0.1", "dashboard_address": None, "protocol": "tcp://"}
-    options["scheduler_kwargs"] = {"dashboard_address": "127.0.0.1:0", "dashboard": False}
-    with Client(processes=False, n_workers=1, threads_per_worker=3, **options) as client:
-        yield client
-
-
 def test_the_monopile_is_the_same_on_every_back_end(tmp_path):
     job = ROOT / "jobs" / "monopile.toml"
     serial = run_json("run", job, "--out", tmp_path / "serial")
@@ -82,17 +72,6 @@ def test_under_mpirun_every_rank_of_a_script_gets_the_serial_result(tmp_path):
 def test_a_script_without_a_main_guard_can_start_dask(tmp_path):
     methods = ["line-sampling"]
     assert run_script(tmp_path, methods, workers=2) == run_script(tmp_path, methods)
-
-
-@pytest.mark.parametrize("method", METHODS)
-@pytest.mark.parametrize("budget", [150, 100_000])
-def test_a_users_client_gives_the_serial_result(client, method, budget, tmp_path):
-    def run(**where):
-        inputs = standard("a", "b")
-        return hpcrel.run(inputs, "2 - a + 0.1*b**2", method, max_calls=budget, **where)
-
-    assert run(client=client, out=tmp_path) == run()
-    assert client.status == "running"
 
 
 def test_the_master_journals_for_workers_that_cannot_see_the_folder(client, tmp_path, monkeypatch):

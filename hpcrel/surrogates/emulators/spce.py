@@ -21,6 +21,7 @@ _LEAST_SIGMA, _USUAL_SIGMA = 0.02, 0.4
 _REACH = 10  # of z; less than 1e-22 of probability lies beyond
 _NEGLIGIBLE = 16.0  # in the logarithm of the integrand, below its peak
 _SURE = 7.0  # beyond this many sigmas the noise cannot change the outcome
+_RULE_ERROR = 1e-7  # of the quadrature, below which a chance cannot be told from 1
 _FINEST = 1e6  # nodes for each unit of z
 _ROOT_TAU = math.sqrt(math.tau)
 
@@ -64,7 +65,7 @@ class LatentFamily:
         _integrate(np.ascontiguousarray(residuals), cumulative, scratch[0], scratch[1], sums)
         total, gradients, shift = sums[:, 0], sums[:, 1:-1], sums[:, -1]
         if cumulative:
-            values = np.minimum(total / _ROOT_TAU, 1.0)
+            values = np.where(total > (1 - _RULE_ERROR) * _ROOT_TAU, 1.0, total / _ROOT_TAU)
             gradients /= _ROOT_TAU
         else:
             values = np.log(total / (_ROOT_TAU * sigma)) - shift
