@@ -1,5 +1,6 @@
 """The `hpcrel` command. Heavy modules are imported by the commands that need them."""
 
+import functools
 import os
 import sys
 from pathlib import Path
@@ -39,6 +40,7 @@ def run(
     out: Out = None,
     backend: Literal["serial", "dask", "mpi"] | None = None,
     workers: int | None = None,
+    scheduler: str | None = None,
     seed: Seed = None,
     method: Method = None,
     repeats: int | None = None,
@@ -51,9 +53,11 @@ def run(
     job
         The job file, or the name of a problem that 'hpcrel problems' lists.
     backend
-        By default mpi under mpirun or srun, dask with --workers, and otherwise serial.
+        By default mpi under mpirun or srun, dask with --workers or a [dask] table, else serial.
     workers
         The number of Dask workers on this machine. By default one for each core.
+    scheduler
+        A running Dask scheduler: its address, as tls://HOST:PORT, or its scheduler file.
     repeats
         Run this many seeds in parallel, and compare their scatter with the reported error.
     """
@@ -61,20 +65,62 @@ def run(
     from hpcrel.cli.output import Output
     from hpcrel.job.execute import execute
     from hpcrel.job.file import default_folder, read_job
+    from hpcrel.job.job import Job
     from hpcrel.runtime.backends import Backend
     from hpcrel.runtime.placement import Placement
 
     output = Output(json)
 
+    @functools.cache
+    def read() -> tuple[Job, Path]:
+        loaded = read_job(job, {"name": method}, seed=seed, repeats=repeats)
+        return loaded, out or default_folder(job, loaded)
+
     def work(place: Backend) -> None:
         with output.reporting_errors():
-            loaded = read_job(job, {"name": method}, seed=seed, repeats=repeats)
-            folder = out or default_folder(job, loaded)
+            loaded, folder = read()
             result = execute(loaded, folder, place, show_progress=True)
         output.finish(result, folder)
 
     with output.reporting_errors():
-        Placement(backend=backend, workers=workers).run(work)
+        placement = Placement(backend=backend, workers=workers, scheduler=scheduler)
+        placement.run(work, lambda: Job.cluster(*read(), scheduler))
+
+
+@app.command
+def submit(
+    job: Path,
+    /,
+    *,
+    out: Out = None,
+    seed: Seed = None,
+    method: Method = None,
+    repeats: int | None = None,
+    dry_run: bool = False,
+    json: Json = False,
+) -> None:
+    """Submit a job to SLURM. It saves and requeues itself before the time limit.
+
+    Parameters
+    ----------
+    job
+        The job file, with a [slurm] table.
+    repeats
+        Run this many seeds in parallel, and compare their scatter with the reported error.
+    dry_run
+        Print the sbatch script, and submit nothing.
+    """
+    from hpcrel.cli.output import Output
+    from hpcrel.job.file import default_folder, read_job
+    from hpcrel.job.submit import submit as submit_job
+
+    output = Output(json)
+    changes = {"seed": seed, "method": method, "repeats": repeats}
+    flags = [f"--{name}={value}" for name, value in changes.items() if value is not None]
+    with output.reporting_errors():
+        loaded = read_job(job, {"name": method}, seed=seed, repeats=repeats)
+        folder = out or default_folder(job, loaded)
+        output.show_submission(submit_job(loaded, job, folder, flags, dry_run=dry_run))
 
 
 @app.command

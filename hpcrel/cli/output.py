@@ -2,6 +2,7 @@
 
 import json
 import os
+import shlex
 import sys
 import time
 from collections.abc import Iterator
@@ -93,6 +94,17 @@ class Output:
             ("a run would", f"{start} in {report['out']}"),
         ]
         self.show(report, rows + [("warning", warning) for warning in report["warnings"]])
+
+    def show_submission(self, report: dict[str, Any]) -> None:
+        if report["job_id"] is None and not self._as_json:
+            print(report["script"], end="", file=self._answer, flush=True)
+            return
+        rows = [
+            ("submitted", f"SLURM job {report['job_id']}"),
+            ("log", report["log"]),
+            ("follow it", shlex.join(["hpcrel", "status", report["out"]])),
+        ]
+        self.show(report, rows)
 
     def show_problems(self, problems: dict[str, dict[str, Any]]) -> None:
         rows = [("name", "variables  exact pf     source")]

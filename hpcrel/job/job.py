@@ -11,11 +11,14 @@ from hpcrel._errors import InvalidInput, keyed
 from hpcrel._spec import Positive, Spec, Whole
 from hpcrel.inputs import Inputs
 from hpcrel.job.catalogue import with_problem
+from hpcrel.job.dask_table import DaskTable
 from hpcrel.job.data_table import DataTable
 from hpcrel.job.model_table import ModelTable
+from hpcrel.job.slurm_table import SlurmTable
 from hpcrel.job.study_table import StudyTable
 from hpcrel.methods.base import Options
 from hpcrel.methods.registry import method_named
+from hpcrel.runtime.dask import Cluster
 from hpcrel.runtime.problem import Problem
 
 _MAY_CHANGE_ON_RESUME = {"target_cov", "max_calls"}
@@ -32,6 +35,8 @@ class JobTable(Spec):
     data: DataTable | None = None
     method: dict[str, Any] = Field(default_factory=dict)
     study: StudyTable | None = None
+    slurm: SlurmTable | None = None
+    dask: DaskTable | None = None
 
     @model_validator(mode="after")
     def _tables_go_together(self) -> Self:
@@ -56,6 +61,9 @@ class Job:
     repeats: int | None = None
     exact_pf: float | None = None
     study: dict[tuple[str, int], Options] = field(default_factory=dict)
+    slurm: SlurmTable | None = None
+    dask: DaskTable | None = None
+    """These two say where the job runs, which is no part of its identity."""
 
     @property
     def seeds(self) -> range:
@@ -63,6 +71,12 @@ class Job:
 
     def one_run(self, seed: int) -> "Job":
         return replace(self, seed=seed, text=None, repeats=None, study={})
+
+    def cluster(self, out: Path, scheduler: str | None = None) -> Cluster | None:
+        """The Dask cluster that the job, or `scheduler`, names."""
+        if self.dask is None and not scheduler:
+            return None
+        return (self.dask or DaskTable()).cluster(self.slurm or SlurmTable(), out, scheduler)
 
     def identity(self) -> dict[str, str]:
         """What a resumed run must share with the stored one.
@@ -104,6 +118,7 @@ def build_job(content: dict[str, Any], folder: Path, text: str | None = None) ->
     job = Job(
         problem, "study", Options(), table.seed, dependencies, text, table.repeats, table.exact_pf
     )
+    job = replace(job, slurm=table.slurm, dask=table.dask and table.dask.relative_to(folder))
     if table.study is not None:
         with keyed("study"):
             return replace(job, repeats=table.study.repeats, study=table.study.cases(problem))

@@ -1,86 +1,100 @@
-"""The Dask back end: the user's client, or a cluster on this machine."""
+"""The Dask back end: the user's client, or a cluster that hpcrel starts or connects to."""
 
 import functools
 import logging
 import sys
 import time
-from collections.abc import Iterator
+from collections.abc import Callable, Iterator
 from concurrent.futures import Executor
 from contextlib import ExitStack, contextmanager, suppress
-from typing import Any
+from dataclasses import dataclass
+from typing import Any, Protocol
 
-from hpcrel.runtime import signals
 from hpcrel.runtime.backends import Pool
 
 _TASK_SECONDS = 1.0
 _RECOUNT_SECONDS = 5
-_SETTINGS = {
-    # Dask's web server cannot be switched off, only emptied.
-    "distributed.scheduler.http.routes": [],
-    "distributed.worker.http.routes": [],
-    "distributed.worker.profile.enabled": False,
-    # Models may start processes of their own.
-    "distributed.worker.daemon": False,
-    "distributed.admin.tick.limit": "1000h",
-    "distributed.scheduler.worker-ttl": None,
-}
+
+
+class Cluster(Protocol):
+    def check(self) -> None:
+        """Refuse what is plainly wrong, before a run begins."""
+
+    def start(self, stack: ExitStack) -> tuple[Any, Callable[[], int]]:
+        """A client, and a count of its workers. `stack` ends whatever this has started."""
 
 
 @contextmanager
 def on_client(client: Any) -> Iterator[Pool]:
-    @functools.lru_cache(maxsize=1)
-    def threads(_period: int) -> int:
-        return sum(client.nthreads().values())
-
     executor = client.get_executor(pure=False)
     try:
-        yield _pool(lambda: executor, lambda: threads(int(time.monotonic() / _RECOUNT_SECONDS)))
+        yield _pool(lambda: executor, thread_counter(client))
     finally:
         executor.shutdown(wait=False)
 
 
 @contextmanager
-def on_local_cluster(workers: int) -> Iterator[Pool]:
+def on_cluster(cluster: Cluster) -> Iterator[Pool]:
     """The cluster starts with the first task, so a finished or invalid job never waits for it."""
+    cluster.check()
     stack = ExitStack()
+
+    @functools.cache
+    def started() -> tuple[Executor, Callable[[], int]]:
+        client, count = cluster.start(stack)
+        return client.get_executor(pure=False), count
+
+    def count_workers() -> int:
+        return started()[1]() if started.cache_info().currsize else 0
+
     try:
-        yield _pool(functools.cache(lambda: _start(stack, workers)), lambda: workers)
+        yield _pool(lambda: started()[0], count_workers)
     finally:
         # The run is saved by now, and Dask's teardown can raise.
         with suppress(Exception):
             stack.close()
 
 
+def thread_counter(client: Any) -> Callable[[], int]:
+    @functools.lru_cache(maxsize=1)
+    def threads(_period: int) -> int:
+        return sum(client.nthreads().values())
+
+    return lambda: threads(int(time.monotonic() / _RECOUNT_SECONDS))
+
+
 def _pool(executor: Any, count_workers: Any) -> Pool:
     return Pool("dask", executor, count_workers, _TASK_SECONDS, knows_what_runs=False)
 
 
-def _start(stack: ExitStack, workers: int) -> Executor:
-    import dask
-    from distributed import Client, LocalCluster, Security
+@dataclass(frozen=True)
+class LocalCluster:
+    workers: int
 
-    stack.enter_context(dask.config.set(_SETTINGS))
-    stack.enter_context(_main_hidden())
-    # Loopback does not keep out other users of the node; certificates made for this run do.
-    cluster = LocalCluster(
-        n_workers=workers,
-        threads_per_worker=1,
-        memory_limit=None,
-        host="127.0.0.1",
-        protocol="tls://",
-        security=Security.temporary(),
-        dashboard_address="127.0.0.1:0",
-        worker_dashboard_address="127.0.0.1:0",
-        scheduler_kwargs={"dashboard": False},
-        dashboard=False,
-        silence_logs=logging.CRITICAL,
-    )
-    stack.enter_context(cluster)
-    client = stack.enter_context(Client(cluster, set_as_default=False))
-    # Ctrl-C reaches the whole process group; workers must finish their call, not die of it.
-    client.run(signals.catch)
-    executor: Executor = client.get_executor(pure=False)
-    return executor
+    def check(self) -> None:
+        """Any number of workers can start."""
+
+    def start(self, stack: ExitStack) -> tuple[Any, Callable[[], int]]:
+        import dask
+        from distributed import Client, Nanny, Security, SpecCluster
+
+        from hpcrel.runtime import dask_servers as servers
+
+        stack.enter_context(dask.config.set(servers.SETTINGS))
+        stack.enter_context(_main_hidden())
+        # Loopback does not keep out other users of the node; certificates made for this run do.
+        security = Security.temporary()
+        network = {"host": "127.0.0.1", "protocol": "tls://", "security": security}
+        worker = {"worker_class": servers.LocalWorker, "silence_logs": logging.CRITICAL}
+        nanny = {"cls": Nanny, "options": network | worker | servers.WORKER_OPTIONS}
+        cluster = SpecCluster(
+            scheduler={"cls": servers.Scheduler, "options": network | servers.SCHEDULER_OPTIONS},
+            workers=dict.fromkeys(range(self.workers), nanny),
+            security=security,
+            silence_logs=logging.CRITICAL,
+        )
+        stack.enter_context(cluster)
+        return stack.enter_context(Client(cluster, set_as_default=False)), lambda: self.workers
 
 
 @contextmanager

@@ -2,6 +2,7 @@
 
 import os
 
+SRUN = "srun"
 # The order matters: mpirun inside sbatch also sees SLURM's variables. SLURM_NTASKS is left out,
 # because a lone process in a batch script sees it too.
 _SIZE_AND_RANK = (
@@ -9,6 +10,15 @@ _SIZE_AND_RANK = (
     ("PMI_SIZE", "PMI_RANK"),
     ("SLURM_STEP_NUM_TASKS", "SLURM_PROCID"),
 )
+
+
+def name() -> str:
+    marks = {
+        "OMPI_COMM_WORLD_SIZE": "Open MPI's mpirun",
+        "MPI_LOCALNRANKS": "The mpirun of MPICH or Intel MPI",
+        "SLURM_STEP_NUM_TASKS": SRUN,
+    }
+    return next((name for mark, name in marks.items() if mark in os.environ), "The launcher")
 
 
 def _number(variable: str) -> int | None:

@@ -8,7 +8,7 @@ from collections.abc import Callable
 from typing import Any, NoReturn, TypeVar
 
 from hpcrel._errors import InvalidInput, RunError
-from hpcrel.runtime import launcher
+from hpcrel.runtime import mpi_library
 from hpcrel.runtime.backends import Backend, Pool, Serial
 from hpcrel.store.result import EXIT_CODES
 
@@ -47,20 +47,7 @@ def lead_or_serve(work: Callable[[Backend], T], workers: int | None) -> T:
 
 
 def _world(workers: int | None) -> Any:
-    try:
-        from mpi4py import MPI
-    except (ImportError, RuntimeError) as error:
-        raise InvalidInput(
-            f"MPI is not installed ({str(error).splitlines()[0]}). Install hpcrel's 'mpi' extra, "
-            "and on a workstation without its own MPI also the 'mpich' extra."
-        ) from error
-    world, launched = MPI.COMM_WORLD, launcher.size()
-    if (launched or world.size) != world.size or launcher.rank() >= world.size:
-        raise InvalidInput(
-            f"The launcher started {launched or 'several'} copies, but each is an MPI world of "
-            f"{world.size}, so all would do the same work. Use the mpirun of the MPI library that "
-            f"mpi4py loads ({MPI.get_vendor()[0]}), or with srun a matching --mpi=pmi2 or pmix."
-        )
+    world = mpi_library.start()
     if workers not in (None, world.size - 1):
         raise InvalidInput(
             f"under MPI, every rank but the first is a worker, which makes {world.size - 1}. "

@@ -19,28 +19,39 @@ class Placement(Spec):
     backend: Literal["serial", "dask", "mpi"] | None = None
     workers: Count | None = None
     client: Any = None
+    scheduler: str | None = None
 
-    def run(self, work: Callable[[Backend], T]) -> T:
-        """Call `work` on the master. Under MPI, every rank calls this and gets the outcome."""
+    def run(
+        self,
+        work: Callable[[Backend], T],
+        cluster_of_job: Callable[[], dask.Cluster | None] = lambda: None,
+    ) -> T:
+        """Call `work` on the master. Under MPI, every rank calls this and gets the outcome.
+
+        The job's own cluster is used unless the caller or a launcher has chosen otherwise.
+        """
         name = self._choose()
         # Threaded BLAS rounds differently for each thread count, which would change results.
         with signals.caught(), threadpool_limits(1, user_api="blas"):
             if name == "mpi":
                 return mpi.lead_or_serve(work, self.workers)
-            if name == "serial":
-                return work(Serial())
             if self.client is not None:
                 with dask.on_client(self.client) as pool:
                     return work(pool)
-            with dask.on_local_cluster(self.workers or _usable_cores()) as pool:
+            cluster = None if self.backend == "serial" or self.workers else cluster_of_job()
+            if cluster is None and name == "serial":
+                return work(Serial())
+            local = dask.LocalCluster(self.workers or _usable_cores())
+            with dask.on_cluster(cluster or local) as pool:
                 return work(pool)
 
     def _choose(self) -> str:
-        if self.client is not None:
+        if self.scheduler and launcher.is_parallel():
+            raise InvalidInput("brings its own workers; leave out mpirun or srun.", "scheduler")
+        if self.client is not None or self.scheduler:
             if self.backend not in (None, "dask") or self.workers:
-                raise InvalidInput(
-                    "brings its own workers; leave out backend and workers.", "client"
-                )
+                key = "scheduler" if self.scheduler else "client"
+                raise InvalidInput("brings its own workers; leave out backend and workers.", key)
             return "dask"
         if launcher.is_parallel():
             if self.backend not in (None, "mpi"):
