@@ -17,7 +17,7 @@ from hpcrel.job.model_table import ModelTable
 from hpcrel.job.slurm_table import SlurmTable
 from hpcrel.job.study_table import StudyTable
 from hpcrel.methods.base import Options
-from hpcrel.methods.registry import method_named
+from hpcrel.methods.registry import chosen_name, method_named
 from hpcrel.runtime.dask import Cluster
 from hpcrel.runtime.problem import Problem
 
@@ -124,7 +124,7 @@ def build_job(content: dict[str, Any], folder: Path, text: str | None = None) ->
             return replace(job, repeats=table.study.repeats, study=table.study.cases(problem))
     with keyed("method"):
         given = dict(table.method)
-        name = given.pop("name", None)
+        name = chosen_name(given.pop("name", None), problem)
         if isinstance(given.get("design"), str | Path):
             given["design"] = folder / given["design"]
         options = method_named(name, problem).Options(**given)

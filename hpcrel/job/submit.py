@@ -12,13 +12,15 @@ from hpcrel.runtime import mpi_library, sbatch
 from hpcrel.store.folder import RunFolder
 
 # Only the notice of the time limit requeues: scancel stops the run too, and must end the job.
+# The wait is bounded, so that a launcher which hangs cannot cost the requeue.
 # The run's exit code decides little, because srun reports that of a rank which it has killed.
 _BODY = """
 # SLURM sends USR1 shortly before the time limit.
 save_and_requeue() {{
     trap '' USR1
+    trap - TERM
     kill -USR1 $!
-    wait $! && exit 0
+    timeout {patience} tail --pid=$! -f /dev/null && wait $! && exit 0
     if [ "${{SLURM_RESTART_COUNT:-0}}" -lt {cap} ]; then
         scontrol requeue "$SLURM_JOB_ID"
     else
@@ -51,7 +53,11 @@ def submit(
     # With [dask], the tasks are those of the workers' jobs, and this job holds only the master.
     table = job.slurm if job.dask is None else job.slurm.for_master()
     run = [sys.executable, "-m", "hpcrel", "run", path.absolute(), "--out", out, *flags]
-    body = _BODY.format(cap=table.max_requeues, run=sbatch.command([*_launcher(table), *run]))
+    body = _BODY.format(
+        run=sbatch.command([*_launcher(table), *run]),
+        patience=table.notice_seconds * 3 // 4,
+        cap=table.max_requeues,
+    )
     own = {"signal": f"B:USR1@{table.notice_seconds}", "requeue": None, "open-mode": "append"}
     script = table.request(dict(own)).script(path.name.removesuffix(".toml"), log, body)
     RunFolder(out).check(job.identity())

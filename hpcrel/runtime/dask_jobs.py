@@ -116,8 +116,8 @@ class Keeper:
             self._cluster.sync(self._replace, ended)
 
     async def _replace(self, ended: list[str]) -> None:
-        for name in ended:
-            del self._cluster.worker_spec[name]
+        # In two steps, because a new job takes the name of one that has ended.
+        await self._cluster.scale_down(ended)
         self._cluster.scale(jobs=self._jobs)
         try:
             await self._cluster

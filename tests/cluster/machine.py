@@ -1,0 +1,89 @@
+"""A machine of its own for servers: private network, processes and mounts."""
+
+import contextlib
+import json
+import os
+import shutil
+import subprocess
+import sys
+
+import psutil
+
+from tests.support import BIN, HPCREL, unavailable
+
+PATH = os.pathsep.join([str(BIN), os.environ["PATH"], "/usr/sbin", "/sbin"])
+# The first process. When it ends, with the test or with pytest, the kernel ends all others.
+_INIT = """
+import signal, sys
+signal.signal(signal.SIGCHLD, signal.SIG_IGN)
+print(flush=True)
+sys.stdin.read()
+"""
+
+
+def require(*programs):
+    if missing := [name for name in programs if shutil.which(name, path=PATH) is None]:
+        unavailable(f"not installed: {', '.join(missing)}")
+
+
+class Machine(contextlib.ExitStack):
+    def __init__(self, **environment):
+        super().__init__()
+        require("unshare", "nsenter", "ip")
+        inherited = {k: v for k, v in os.environ.items() if not k.startswith(("SLURM", "SBATCH"))}
+        self.environment = inherited | {"PATH": PATH} | environment
+        command = ["unshare", "--net", "--pid", "--fork", "--mount-proc", sys.executable, "-Sc"]
+        pipes = dict.fromkeys(("stdin", "stdout", "stderr"), subprocess.PIPE)
+        self._holder = subprocess.Popen([*command, _INIT], env=self.environment, **pipes)
+        if not self._holder.stdout.readline():
+            self._holder.communicate()
+            unavailable("no private namespaces for servers: making them needs root")
+        self.pid = psutil.Process(self._holder.pid).children()[0].pid
+        self._started = []
+        self.callback(self._switch_off)
+        self.call("ip", "link", "set", "lo", "up")
+        # With 127.0.0.1 as the only address, getaddrinfo finds none.
+        self.call("ip", "address", "add", "127.0.0.2/8", "dev", "lo")
+
+    def _switch_off(self):
+        self._holder.communicate()
+        for process in self._started:
+            process.communicate()
+
+    def start(self, *command, log=None, cwd="/", **environment):
+        enter = ["nsenter", "--target", self.pid, "--net", "--pid", "--mount", "env", "-C", cwd]
+        with log.open("a") if log else contextlib.nullcontext(subprocess.PIPE) as output:
+            process = subprocess.Popen(
+                [str(word) for word in (*enter, *command)],
+                env=self.environment | environment,
+                text=True,
+                stdin=subprocess.DEVNULL,
+                stdout=output,
+                stderr=output,
+            )
+        self._started.append(process)
+        return process
+
+    def finish(self, process):
+        stdout, stderr = process.communicate(timeout=200)
+        self._started.remove(process)
+        return subprocess.CompletedProcess(process.args, process.returncode, stdout, stderr)
+
+    def run(self, *command, **options):
+        return self.finish(self.start(*command, **options))
+
+    def call(self, *command, **options):
+        done = self.run(*command, **options)
+        assert done.returncode == 0, done.stderr
+        return done.stdout.strip()
+
+    def hpcrel(self, *arguments, **options):
+        return json.loads(self.call(*HPCREL, *arguments, "--json", **options))
+
+    def programs(self):
+        """The names of all processes, bar those that end while this looks."""
+        return self.run("sh", "-c", "cat /proc/[0-9]*/comm").stdout.split()
+
+    def ports(self):
+        """The addresses at which something listens."""
+        return {line.split()[3] for line in self.call("ss", "-Hltn").splitlines()}
