@@ -7,6 +7,7 @@ from hpcrel._errors import InvalidInput, RunError
 from hpcrel.job import progress
 from hpcrel.job.job import Job
 from hpcrel.methods.base import Estimate
+from hpcrel.methods.findings import findings
 from hpcrel.methods.registry import method_named
 from hpcrel.runtime import signals
 from hpcrel.runtime.backends import Backend
@@ -14,7 +15,7 @@ from hpcrel.runtime.evaluator import BudgetSpent, Evaluator
 from hpcrel.runtime.randomness import Randomness
 from hpcrel.runtime.worker import Setup
 from hpcrel.store.journal import Journal
-from hpcrel.store.result import Result, Status, plain
+from hpcrel.store.result import Result, Status, plain, result_from
 
 STOPS = (signals.Interrupted, RunError, OSError)
 
@@ -59,7 +60,7 @@ class Driver:
         try:
             with signals.interruptible():
                 for estimate in estimates(self.evaluator, job.options, Randomness(job.seed)):
-                    self._estimate = estimate
+                    self._record(estimate)
                     if job.options.is_met_by(estimate):
                         return "converged", ()
                     self.evaluator.likely_calls = self._likely_calls()
@@ -75,6 +76,12 @@ class Driver:
             return status, (message,)
         unmet = ("The method can do no better than this, which misses the target.",)
         return "incomplete", () if self._estimate.doubts else unmet
+
+    def _record(self, estimate: Estimate) -> None:
+        self._estimate = estimate
+        if estimate.pf is not None:
+            low, high = estimate.ci95 or (math.nan, math.nan)
+            self.design.history.append((self.evaluator.ledger.calls, estimate.pf, low, high))
 
     def _likely_calls(self) -> float:
         """Where the run will stop, if its CoV falls with the square root of the calls."""
@@ -94,7 +101,7 @@ class Driver:
         if ledger.design.totals:
             in_totals = sum(int((t["stop"] - t["start"]).sum()) for t in ledger.design.totals)
             details["calls_stored_as_totals"] = in_totals
-        return Result(
+        result = Result(
             status=status,
             method=self._job.method,
             seed=self._job.seed,
@@ -108,3 +115,6 @@ class Driver:
             warnings=tuple(warnings),
             details=plain(details),
         )
+        if status in ("converged", "incomplete"):
+            return result_from(result.to_dict() | plain(findings(self.evaluator, estimate)))
+        return result

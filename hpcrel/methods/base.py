@@ -5,7 +5,7 @@ stops it. So a tighter target or a larger budget makes the same calls first, and
 """
 
 import math
-from collections.abc import Iterator
+from collections.abc import Callable, Iterator
 from dataclasses import dataclass, field
 from typing import Annotated, Any
 
@@ -14,6 +14,7 @@ from scipy.special import ndtri, stdtrit
 
 from hpcrel._spec import Count, Positive, Spec
 from hpcrel.inputs import Inputs
+from hpcrel.methods.evidence import Evidence
 from hpcrel.runtime.problem import Problem
 from hpcrel.sampling.averages import Average
 
@@ -33,6 +34,8 @@ class Estimate:
     details: dict[str, Any] = field(default_factory=dict)
     emulator: Any = None
     """Stored with the run, by its `save`."""
+    evidence: Callable[[], Evidence] | None = None
+    """Called for the last estimate only."""
 
     @property
     def beta(self) -> float | None:

@@ -1,6 +1,7 @@
 """The first-order reliability method: a tangent plane at each design point, in series."""
 
 from collections.abc import Iterator
+from functools import partial
 from typing import Annotated, Any
 
 import numpy as np
@@ -11,6 +12,7 @@ from hpcrel._spec import Count, Positive
 from hpcrel.inputs import Inputs
 from hpcrel.methods import base
 from hpcrel.methods.base import NO_FAILURE, Estimate
+from hpcrel.methods.evidence import Evidence
 from hpcrel.runtime.evaluator import Evaluator
 from hpcrel.runtime.randomness import Randomness
 from hpcrel.sampling.design_point import DesignPoint
@@ -88,4 +90,12 @@ def series_estimate(
         "series_bounds": (lower, upper),
         "design_points": rows,
     }
-    return Estimate(pf=upper or None, doubts=doubts, warnings=(_APPROXIMATION,), details=details)
+    nearest = np.zeros_like(modes.points[0].u) if modes.origin_fails else modes.points[0].u
+    evidence = partial(Evidence, design_point=nearest)
+    return Estimate(
+        pf=upper or None,
+        doubts=doubts,
+        warnings=(_APPROXIMATION,),
+        details=details,
+        evidence=evidence,
+    )

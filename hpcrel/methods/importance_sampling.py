@@ -6,13 +6,16 @@ The density is fixed before the first sample that counts, so the estimate is a p
 import itertools
 import math
 from collections.abc import Iterator
+from functools import partial
 from typing import Literal
 
 import numpy as np
 from scipy.special import ndtr
 
+from hpcrel._arrays import Floats
 from hpcrel.methods import base, monte_carlo
 from hpcrel.methods.base import NO_FAILURE, Estimate, sampled_estimate
+from hpcrel.methods.evidence import Evidence, of_samples
 from hpcrel.runtime.evaluator import Evaluator
 from hpcrel.runtime.randomness import Randomness
 from hpcrel.sampling.averages import mean
@@ -42,9 +45,8 @@ def estimates(evaluator: Evaluator, options: Options, random: Randomness) -> Ite
     )
     if modes.origin_fails:
         # The design points are then those of survival, and say nothing of where failure lies.
-        yield from monte_carlo.estimates(
-            evaluator, monte_carlo.Options(batch=options.batch), random.under("plain")
-        )
+        plain = monte_carlo.Options(batch=options.batch)
+        yield from monte_carlo.estimates(evaluator, plain, random.under("plain"))
     elif not modes.places:
         yield Estimate(doubts=(NO_FAILURE,))
     else:
@@ -90,11 +92,12 @@ def sample(
 ) -> Iterator[Estimate]:
     evaluator.stage = "importance sampling"
     source = density.defended()
-    terms = np.empty(0)
+    terms, rounds = np.empty(0), list[tuple[Floats, Floats, Floats]]()
     for number in itertools.count():
         size = options.whole_batches(len(terms) / 8 or _FEWEST_SAMPLES)
         u = source.draw(random.generator("samples", number), size)
-        terms = np.append(terms, source.weights(u) * (evaluator.points(u) <= 0))
+        g, weights = evaluator.points(u), source.weights(u)
+        terms, rounds = np.append(terms, weights * (g <= 0)), [*rounds, (u, g, weights)]
         effective = effective_count(terms)
         details = {
             "density": kind,
@@ -103,7 +106,17 @@ def sample(
             "samples": len(terms),
             "effective_failures": effective,
         }
-        yield sampled_estimate(mean(terms), doubts=_doubts(effective), details=details)
+        yield sampled_estimate(
+            mean(terms),
+            doubts=_doubts(effective),
+            details=details,
+            evidence=partial(_evidence, rounds),
+        )
+
+
+def _evidence(rounds: list[tuple[Floats, Floats, Floats]]) -> Evidence:
+    u, g, weights = (np.concatenate(column) for column in zip(*rounds, strict=True))
+    return of_samples(u, g, weights)
 
 
 def _doubts(effective: float) -> tuple[str, ...]:

@@ -1,9 +1,6 @@
 """A design that grows where a surrogate's failure region is, and where it has not yet looked."""
 
-import math
-
 import numpy as np
-from scipy.spatial.distance import cdist
 
 from hpcrel._arrays import Floats
 from hpcrel.inputs import Inputs
@@ -12,7 +9,7 @@ from hpcrel.methods.training import MAX_POINTS, TrainingOptions, TrainingSet
 from hpcrel.runtime.evaluator import Evaluator
 from hpcrel.runtime.randomness import Randomness
 from hpcrel.sampling.clustering import representatives
-from hpcrel.sampling.designs import latin_hypercube
+from hpcrel.sampling.exploring import explorers, wide_design
 from hpcrel.sampling.line_search import reach
 from hpcrel.sampling.population import Region, RegionSampler, fit_density
 from hpcrel.sampling.shifted_normals import ShiftedNormals
@@ -20,8 +17,6 @@ from hpcrel.sampling.shifted_normals import ShiftedNormals
 _FEWEST_ROUNDS = 3
 _ROUNDS_WITHOUT_FAILURE = 8
 _FEWEST_EXPLORERS = 2
-_CANDIDATES = 256
-_FURTHEST = 9.0
 
 
 class LearningOptions(base.SamplingOptions, TrainingOptions):
@@ -39,7 +34,7 @@ class Learner:
         size = options.whole_batches(max(16, 2 * evaluator.dimension + 8))
         if len(self.training) < size:
             evaluator.stage = "first design"
-            self._evaluate(self._first_design(size))
+            self._evaluate(wide_design(random.generator("first design"), size, evaluator.dimension))
 
     @property
     def has_seen_failure(self) -> bool:
@@ -82,39 +77,11 @@ class Learner:
             if candidates is not None and weights is not None and weights.any():
                 count = size - max(_FEWEST_EXPLORERS, size // 10)
                 u = candidates[representatives(candidates, weights, count, rng)]
-            return self._with_explorers(u, size, rng)
+            known = np.vstack([self.training.u, u])
+            return np.vstack([u, explorers(rng, size - len(u), known, self._beta, self.rounds)])
 
         self._evaluate(self._evaluator.decide(f"design round {self.rounds}", choose))
         self.rounds += 1
 
     def _evaluate(self, u: Floats) -> None:
         self.training.add(u, self._evaluator.points(u))
-
-    def _first_design(self, size: int) -> Floats:
-        """A Latin hypercube, with half of its points pushed out to where rare failures lie."""
-        rng = self._random.generator("first design")
-        u = latin_hypercube(rng, size, self._evaluator.dimension)
-        radii = np.linalg.norm(u[::2], axis=1)
-        u[::2] *= (np.maximum(radii, rng.uniform(3, 5, len(radii))) / radii)[:, None]
-        return u
-
-    def _with_explorers(self, u: Floats, size: int, rng: np.random.Generator) -> Floats:
-        """Fill the round with points far from the design, a little further out than failure is.
-
-        A surrogate is often sure, and wrong, about a failure region that no point has come near.
-        """
-        dimension = self._evaluator.dimension
-        if self._beta is None:
-            radius = (
-                min(_FURTHEST, 4.0 + self.rounds) * rng.uniform(0.3, 1, (_CANDIDATES, 1)) ** 0.5
-            )
-        else:
-            radius = min(_FURTHEST, self._beta) + rng.uniform(0.3, 1, (_CANDIDATES, 1))
-        far = rng.standard_normal((max(_CANDIDATES, 2 * size), dimension))
-        radius = np.resize(np.maximum(radius, math.sqrt(dimension - 1)), (len(far), 1))
-        far *= radius / np.linalg.norm(far, axis=1, keepdims=True)
-        gaps = cdist(far, np.vstack([self.training.u, u])).min(axis=1)
-        while len(u) < size:
-            u = np.vstack([u, far[gaps.argmax()]])
-            gaps = np.minimum(gaps, np.linalg.norm(far - u[-1], axis=1))
-        return u

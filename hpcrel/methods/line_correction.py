@@ -5,12 +5,14 @@ import math
 import numpy as np
 
 from hpcrel._arrays import Floats
+from hpcrel.methods.evidence import Evidence, of_lines
 from hpcrel.methods.line_sampling import search_error
 from hpcrel.methods.line_survey import Survey
 from hpcrel.runtime.evaluator import Evaluator
 from hpcrel.runtime.randomness import Randomness
 from hpcrel.runtime.tasks import Line
 from hpcrel.sampling.averages import Average, ratio
+from hpcrel.sampling.line_search import LineOutcome
 from hpcrel.sampling.lines import negligible, search_lines
 from hpcrel.sampling.surrogate_lines import BLOCK, MAX_BLOCKS, SolvedLines, SurrogateLines
 
@@ -40,6 +42,7 @@ class Correction:
         self._blocks_per_effective_line = self._blocks * min(1.0, self._first.cov) ** 2
         self._weights, self._p, self._q, self._unresolved = np.empty((4, 0))
         self.lines: list[Line] = []
+        self._drawn: list[tuple[Line, LineOutcome]] = []
 
     def __len__(self) -> int:
         return len(self._p)
@@ -82,6 +85,11 @@ class Correction:
     def search_error(self) -> Average:
         return search_error(float(self._weights @ self._unresolved), float(self._weights @ self._p))
 
+    def evidence(self) -> Evidence:
+        lines, outcomes = zip(*self._drawn, strict=True)
+        origins = np.array([line.origin for line in lines])
+        return of_lines(origins, self._survey.direction, outcomes, self._weights)
+
     def add_lines(self, count: int, tolerance: float) -> None:
         """Algorithm 3 for one round, on lines resampled from fresh metamodel lines (eq. A.7)."""
         self._evaluator.stage = "correction coefficient"
@@ -112,6 +120,7 @@ class Correction:
         )
         self._survey.learn(found, weights)
         self.lines += found.lines
+        self._drawn += [(found.lines[i], found.outcomes[i]) for i in repeats]
         self._weights = np.append(self._weights, weights[repeats])
         self._p = np.append(self._p, found.probabilities[repeats])
         self._q = np.append(self._q, candidates.probabilities[picks])

@@ -1,14 +1,17 @@
 """Line sampling (Koutsourelakis et al. 2004), as in section 2.1 of Depina et al. (2016)."""
 
 from collections.abc import Iterator
+from functools import partial
 
 import numpy as np
 
 from hpcrel.methods.base import NO_FAILURE, Estimate, sampled_estimate
+from hpcrel.methods.evidence import of_lines
 from hpcrel.methods.line_survey import LineOptions, Survey, survey_lines
 from hpcrel.runtime.evaluator import Evaluator
 from hpcrel.runtime.randomness import Randomness
 from hpcrel.sampling.averages import Average, ratio
+from hpcrel.sampling.line_search import LineOutcome
 from hpcrel.sampling.lines import SearchedLines, draw_origins, negligible, search_lines
 
 Options = LineOptions
@@ -30,6 +33,7 @@ def sample_lines(
     evaluator.stage = "line sampling"
     beta = survey.beta
     weights, p, unresolved = np.empty((3, 0))
+    across, outcomes = np.empty((0, evaluator.dimension)), list[LineOutcome]()
     for number, size in enumerate(options.round_sizes()):
         numbers = range(len(p), len(p) + size)
         origins = draw_origins(random.generator("lines", number), numbers, survey.direction, beta)
@@ -45,6 +49,7 @@ def sample_lines(
         )
         survey.learn(found, origins.weights)
         weights = np.append(weights, origins.weights)
+        across, outcomes = np.vstack([across, origins.u]), outcomes + found.outcomes
         p = np.append(p, found.probabilities)
         unresolved = np.append(unresolved, found.unresolved)
 
@@ -59,7 +64,13 @@ def sample_lines(
         survey.pf = pf.value
         pf = pf.times(search_error(float(weights @ unresolved), float(weights @ p)))
         doubts = survey.doubts(len(p), options)
-        yield sampled_estimate(pf, doubts=doubts, warnings=survey.warnings(), details=details)
+        yield sampled_estimate(
+            pf,
+            doubts=doubts,
+            warnings=survey.warnings(),
+            details=details,
+            evidence=partial(of_lines, across, survey.direction, outcomes, weights),
+        )
 
 
 def search_error(unresolved: float, probability: float) -> Average:
@@ -73,4 +84,6 @@ def _only_line(axis: SearchedLines, survey: Survey) -> Estimate:
     details = {**survey.details(), "lines": 1}
     if not pf:
         return Estimate(doubts=(NO_FAILURE,), details=details)
-    return sampled_estimate(Average(pf, 0.0).times(search_error(unresolved, pf)), details=details)
+    evidence = partial(of_lines, np.zeros((1, 1)), survey.direction, axis.outcomes[:1], np.ones(1))
+    total = Average(pf, 0.0).times(search_error(unresolved, pf))
+    return sampled_estimate(total, details=details, evidence=evidence)

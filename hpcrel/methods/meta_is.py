@@ -6,6 +6,7 @@ docs/methods.md lists where this departs from the paper, and why.
 import math
 from collections.abc import Iterator
 from dataclasses import dataclass
+from functools import partial
 from typing import Annotated, Literal, Self
 
 import numpy as np
@@ -16,6 +17,7 @@ from hpcrel._arrays import Floats
 from hpcrel._errors import InvalidInput
 from hpcrel._spec import Count, Whole
 from hpcrel.methods.base import NO_FAILURE, Estimate, sampled_estimate
+from hpcrel.methods.evidence import of_samples
 from hpcrel.methods.learning import Learner, LearningOptions
 from hpcrel.methods.training import TrainingSet, finite
 from hpcrel.runtime.evaluator import Evaluator
@@ -114,7 +116,10 @@ def _correct(
         augmented = sampler.probability(options.target_cov / 3 if may_stop else math.inf)
         details |= {"samples": len(g), "alpha_corr": alpha.value, "alpha_corr_cov": alpha.cov}
         details |= {"augmented_pf": augmented.value, "augmented_cov": augmented.cov}
-        yield sampled_estimate(augmented.times(alpha), doubts=doubts, details=dict(details))
+        # Its samples avoid the safe side, so they say nothing of thresholds above zero.
+        evidence = partial(of_samples, u, g, augmented.value * weights, 0.0, augmented.cov)
+        pf = augmented.times(alpha)
+        yield sampled_estimate(pf, doubts=doubts, details=dict(details), evidence=evidence)
 
         needed = len(g) * (alpha.cov / _USUAL_COV) ** 2
         slow = len(g) >= options.min_samples and needed > len(g) + 3 * len(training)

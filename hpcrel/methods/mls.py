@@ -117,7 +117,9 @@ def _product(correction: Correction, survey: Survey, options: Options, **counts:
     details |= {"lines": lines, "kappa": kappa.value, "kappa_cov": kappa.cov}
     details |= {"metamodel_pf": metamodel.value, "metamodel_cov": metamodel.cov}
     pf = metamodel.times(kappa, correction.search_error())
-    return sampled_estimate(pf, doubts=doubts, warnings=survey.warnings(), details=details)
+    return sampled_estimate(
+        pf, doubts=doubts, warnings=survey.warnings(), details=details, evidence=correction.evidence
+    )
 
 
 def _reach(survey: Survey) -> float:

@@ -1,6 +1,9 @@
 """Plain Monte Carlo: the share of samples that fail, on the model or on a surrogate of it."""
 
+import itertools
 from collections.abc import Iterator
+from dataclasses import replace
+from functools import partial
 from typing import Annotated, Any, ClassVar, Self
 
 import numpy as np
@@ -13,11 +16,12 @@ from hpcrel.inputs import Inputs
 from hpcrel.methods import base
 from hpcrel.methods.base import Estimate
 from hpcrel.methods.binomial import binomial_estimate
+from hpcrel.methods.evidence import Evidence, of_samples
 from hpcrel.methods.hold_out import MOST_CALLS, hold_out
 from hpcrel.methods.surrogate_sampling import growing_tallies, is_past_mending, surrogate_estimate
 from hpcrel.methods.training import MAX_POINTS, Surrogate, TrainingOptions, TrainingSet, finite
 from hpcrel.runtime.evaluator import Evaluator
-from hpcrel.runtime.problem import Problem
+from hpcrel.runtime.problem import Problem, response
 from hpcrel.runtime.randomness import Randomness
 from hpcrel.sampling.designs import latin_hypercube
 from hpcrel.surrogates.hdmr import CutHDMR, design_size
@@ -81,8 +85,19 @@ def estimates(evaluator: Evaluator, options: Options, random: Randomness) -> Ite
         return
     evaluator.stage = "sampling"
     sizes = options.round_sizes()
+    stored = partial(_stored, evaluator, len(evaluator.ledger.design.rounds))
     for samples, failures in evaluator.failure_counts(random, sizes, options.keep_points):
-        yield binomial_estimate(samples, failures)
+        yield replace(binomial_estimate(samples, failures), evidence=stored)
+
+
+def _stored(evaluator: Evaluator, first_round: int) -> Evidence:
+    """The samples that were kept as points, in the order of their drawing."""
+    design = evaluator.ledger.design
+    rows = np.concatenate(
+        [np.empty(0, design.row_type), *itertools.chain(*design.rounds[first_round:])]
+    )
+    rows = rows[np.argsort(rows["item"], kind="stable")]
+    return of_samples(rows["u"], response(rows), np.ones(len(rows))) if len(rows) else Evidence()
 
 
 def _on_a_surrogate(

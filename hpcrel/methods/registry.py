@@ -11,6 +11,7 @@ from hpcrel.runtime.problem import Problem
 from hpcrel.runtime.randomness import Randomness
 
 METHODS = {
+    "auto": "auto",
     "mls": "mls",
     "meta-is": "meta_is",
     "unbiased-metamodel": "unbiased_metamodel",
@@ -35,6 +36,13 @@ class Method(Protocol):
     ) -> Iterator[Estimate]: ...
 
 
+def chosen_name(name: Any, problem: Problem) -> Any:
+    """`auto` is the default. Where the same inputs can give different values, it is an emulator."""
+    if name in (None, "auto"):
+        return "al-spce" if problem.is_data or problem.latent else "auto"
+    return name
+
+
 def method_named(name: object, problem: Problem) -> Method:
     known, subject = METHODS | EMULATORS, ""
     if problem.is_data:
@@ -42,8 +50,6 @@ def method_named(name: object, problem: Problem) -> Method:
     elif problem.seed_input:
         known, subject = EMULATORS | {"monte-carlo": "monte_carlo"}, " for a model with a seed"
     if not isinstance(name, str) or name not in known:
-        cause = (
-            "this key is required." if name is None else f"there is no method {name!r}{subject}."
-        )
-        raise InvalidInput(f"{cause} {suggest(str(name or ''), known)}", "name")
+        remedy = suggest(str(name), {"auto": None} | known)
+        raise InvalidInput(f"there is no method {name!r}{subject}. {remedy}", "name")
     return cast(Method, importlib.import_module(f"hpcrel.methods.{known[name]}"))

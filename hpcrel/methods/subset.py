@@ -8,6 +8,7 @@ that is independent of all the others, however correlated the chains and the lev
 import itertools
 import math
 from collections.abc import Iterator
+from functools import partial
 from typing import Annotated
 
 import numpy as np
@@ -17,12 +18,13 @@ from hpcrel._arrays import Floats
 from hpcrel._spec import Count, Number, Whole
 from hpcrel.methods import base
 from hpcrel.methods.base import NO_FAILURE, Estimate, sampled_estimate
+from hpcrel.methods.evidence import Evidence, Stratum, sampled_curve
 from hpcrel.runtime.evaluator import Evaluator
 from hpcrel.runtime.randomness import Randomness
 from hpcrel.sampling.averages import Average, mean
 from hpcrel.sampling.line_search import reach
 from hpcrel.sampling.shifted_normals import ShiftedNormals, effective_count
-from hpcrel.sampling.splitting import choose_levels, descend
+from hpcrel.sampling.splitting import Leaves, Samples, choose_levels, descend
 
 _FEWEST_FAMILIES = 50
 _PASSES_WITHOUT_FAILURE = 100
@@ -55,10 +57,11 @@ def estimates(evaluator: Evaluator, options: Options, random: Randomness) -> Ite
 
     evaluator.stage = "subset simulation"
     descendants = math.prod(float(level.chain_length) for level in levels)
-    failures = np.empty(0)
+    failures, passes = np.empty(0), list[tuple[int, Samples, Leaves]]()
     for number in itertools.count():
         size = max(count, len(failures) // 8)
-        failed = descend(evaluator, random.under("pass", number), size, levels)
+        failed, leaves = descend(evaluator, random.under("pass", number), size, levels)
+        passes = [*passes, (len(failures), failed, leaves)]
         failures = np.append(failures, np.bincount(failed.root, minlength=size))
         unvisited.strike_off(failed.u)
 
@@ -78,7 +81,20 @@ def estimates(evaluator: Evaluator, options: Options, random: Randomness) -> Ite
         few = f"The failures descend from about {families:.0f} samples, too few to judge the error."
         doubts = (few,) * (families < _FEWEST_FAMILIES)
         doubts += (_UNVISITED,) * (unvisited.probability > _UNVISITED_SHARE * pf.value)
-        yield sampled_estimate(pf, doubts=doubts, details=details)
+        evidence = partial(_evidence, passes, len(failures), descendants)
+        yield sampled_estimate(pf, doubts=doubts, details=details, evidence=evidence)
+
+
+def _evidence(
+    passes: list[tuple[int, Samples, Leaves]], count: int, descendants: float
+) -> Evidence:
+    """Each pass comes with the number of its first root."""
+    u = np.vstack([failed.u for _, failed, _ in passes])
+    families = np.concatenate([first + failed.root for first, failed, _ in passes])
+    columns = ((leaves.g, leaves.weights, first + leaves.root) for first, _, leaves in passes)
+    g, weights, roots = map(np.concatenate, zip(*columns, strict=True))
+    failures = Stratum(u, np.full(len(u), 1 / (count * descendants)), families, count)
+    return Evidence([failures], sampled_curve(g, weights, roots, count, math.inf))
 
 
 class _Unvisited:

@@ -9,6 +9,7 @@ from pydantic import model_validator
 
 from hpcrel._arrays import Floats
 from hpcrel._errors import InvalidInput
+from hpcrel._spec import Spec
 from hpcrel.inputs import Inputs
 from hpcrel.methods.surrogate_option import SurrogateOption
 from hpcrel.runtime.evaluator import Evaluator
@@ -26,17 +27,8 @@ class Surrogate(Protocol):
     def predict(self, u: Floats, /) -> Floats: ...
 
 
-class TrainingOptions(SurrogateOption):
-    trend: Literal["auto", "constant", "linear", "quadratic", "full-quadratic"] = "auto"
-    kernel: Literal["auto", "gaussian", "matern32", "matern52"] = "auto"
+class DesignOption(Spec):
     design: Path | None = None
-
-    @model_validator(mode="after")
-    def _kriging_options_need_kriging(self) -> Self:
-        for key in ("trend", "kernel"):
-            if self.surrogate != "kriging" and getattr(self, key) != "auto":
-                raise InvalidInput('only surrogate = "kriging" takes this; remove it.', key)
-        return self
 
     def earlier_design(self, inputs: Inputs) -> tuple[Floats, Floats]:
         """The points of the `design` file nearest to the limit state, in standard normal space."""
@@ -56,6 +48,18 @@ class TrainingOptions(SurrogateOption):
             problem = "holds no point that these inputs can take. Check its units."
             raise InvalidInput(f"{self.design} {problem}", "design")
         return u, g
+
+
+class TrainingOptions(SurrogateOption, DesignOption):
+    trend: Literal["auto", "constant", "linear", "quadratic", "full-quadratic"] = "auto"
+    kernel: Literal["auto", "gaussian", "matern32", "matern52"] = "auto"
+
+    @model_validator(mode="after")
+    def _kriging_options_need_kriging(self) -> Self:
+        for key in ("trend", "kernel"):
+            if self.surrogate != "kriging" and getattr(self, key) != "auto":
+                raise InvalidInput('only surrogate = "kriging" takes this; remove it.', key)
+        return self
 
 
 class TrainingSet:

@@ -72,7 +72,7 @@ def fit_density(
     """
     density = _plain(dimension, _SPREADS)
     if previous is not None:
-        density = _blend(previous, density)
+        density = previous.blended(density, 0.5)
     polished, lowest = False, math.inf
     for _ in range(_MOST_LEVELS):
         population, margins = _draw(region, density, rng)
@@ -108,12 +108,6 @@ def _fitted(u: Floats, weights: Floats, rng: np.random.Generator) -> ShiftedNorm
     chances = np.minimum(1.0, roots * _POINTS_TO_FIT / roots.sum())
     kept = rng.random(len(u)) < chances
     return fit_shifted_normals(u[kept], weights[kept] / chances[kept]).defended()
-
-
-def _blend(first: ShiftedNormals, second: ShiftedNormals) -> ShiftedNormals:
-    parts = zip(vars(first).values(), vars(second).values(), strict=True)
-    centres, shares, along, across = (np.concatenate(pair) for pair in parts)
-    return ShiftedNormals(centres, shares / 2, along, across)
 
 
 def _masses(region: Region, density: ShiftedNormals, random: Randomness, block: int) -> Floats:

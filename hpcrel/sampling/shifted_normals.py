@@ -53,6 +53,15 @@ class ShiftedNormals:
             ),
         )
 
+    def blended(self, other: "ShiftedNormals", share: float) -> "ShiftedNormals":
+        """The mixture in which `other` has this share."""
+        return ShiftedNormals(
+            np.vstack([self.centres, other.centres]),
+            np.append((1 - share) * self.shares, share * other.shares),
+            np.append(self.along, other.along),
+            np.append(self.across, other.across),
+        )
+
     def draw(self, rng: np.random.Generator, count: int) -> Floats:
         k = rng.choice(len(self.shares), count, p=self.shares)
         z = rng.standard_normal((count, self.centres.shape[1]))

@@ -57,15 +57,28 @@ def choose_levels(
     return levels, reached * float(np.mean(samples.g <= 0))
 
 
-def descend(evaluator: Evaluator, random: Randomness, count: int, levels: list[Level]) -> Samples:
+class Leaves(NamedTuple):
+    """The samples that seed no chain. Their weights, summed below a threshold, estimate its pf."""
+
+    g: Floats
+    weights: Floats
+    root: Ints
+
+
+def descend(
+    evaluator: Evaluator, random: Randomness, count: int, levels: list[Level]
+) -> tuple[Samples, Leaves]:
     """The failures among the descendants of `count` independent samples."""
     samples = _roots(evaluator, random.generator("roots"), count)
-    for number, level in enumerate(levels):
-        seeds = samples.below(level.threshold)
-        if not len(seeds.g):
-            return seeds
-        samples, _ = _grow_chains(evaluator, random.generator("chains", number), seeds, level)
-    return samples.below(0.0)
+    leaves, weight = [], 1.0
+    for number, level in enumerate([*levels, None]):
+        stay = samples.g > level.threshold if level else np.ones(len(samples.g), bool)
+        leaves.append((samples.g[stay], np.full(stay.sum(), weight), samples.root[stay]))
+        if level is None or stay.all():
+            break
+        rng, weight = random.generator("chains", number), weight / level.chain_length
+        samples, _ = _grow_chains(evaluator, rng, samples.below(level.threshold), level)
+    return samples.below(0.0), Leaves(*map(np.concatenate, zip(*leaves, strict=True)))
 
 
 def _roots(evaluator: Evaluator, rng: np.random.Generator, count: int) -> Samples:

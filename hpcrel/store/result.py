@@ -34,6 +34,12 @@ class Result:
     calls_failed: int = 0
     warnings: tuple[str, ...] = ()
     details: dict[str, Any] = field(default_factory=dict, repr=False)
+    sensitivities: tuple[dict[str, Any], ...] | None = field(default=None, repr=False)
+    """A row for each random input: its share in failure, and the derivatives of pf."""
+    curve: tuple[dict[str, Any], ...] | None = field(default=None, repr=False)
+    """Rows of `threshold`, `pf`, `low` and `high`: the probability that g <= threshold."""
+    failure_point: dict[str, float] | None = field(default=None, repr=False)
+    """The most likely failure point that the run found, in physical units."""
     study: tuple[dict[str, Any], ...] | None = field(default=None, repr=False)
     """Only for a study: a row for each method and size."""
 

@@ -18,6 +18,7 @@ from hpcrel.store.journal import Rows
 from hpcrel.store.result import Result, result_from
 
 _VALUES_PER_READ = 2**20
+_HISTORY = np.dtype([("calls", "<i8"), ("pf", "<f8"), ("low", "<f8"), ("high", "<f8")])
 
 
 @dataclass
@@ -30,6 +31,8 @@ class Design:
     rounds: list[list[Rows]] = field(default_factory=list)
     totals: list[Rows] = field(default_factory=list)
     emulator: Any = None
+    history: list[tuple[int, float, float, float]] = field(default_factory=list)
+    """Calls, pf and the ends of its interval, for each estimate on the way."""
 
 
 def publish(
@@ -48,6 +51,7 @@ def publish(
         if usage is not None:
             file["workers"] = json.dumps(usage)
         _write_design(file.create_group("doe"), design)
+        file["history"] = np.array(design.history, dtype=_HISTORY)
         if design.emulator is not None:
             design.emulator.save(file.create_group("emulator"))
 

@@ -98,16 +98,16 @@ class Sites:
 
     def correlations(self, points: Floats, out: Floats | None = None) -> Floats:
         """One row per point and one column per site. `out` must be C-contiguous."""
-        matrix = self._squared_distances(points, out)
+        matrix = self.squared_distances(points, out)
         KERNELS[self._kernel].to_correlation(matrix.reshape(-1))
         return matrix
 
     def slopes(self, points: Floats, out: Floats | None = None) -> Floats:
-        matrix = self._squared_distances(points, out)
+        matrix = self.squared_distances(points, out)
         KERNELS[self._kernel].to_slope(matrix.reshape(-1))
         return matrix
 
-    def _squared_distances(self, points: Floats, out: Floats | None) -> Floats:
+    def squared_distances(self, points: Floats, out: Floats | None = None) -> Floats:
         rows = np.empty((len(points), len(self._columns)))
         scaled = np.multiply(points, self._inverse_lengths, out=rows[:, :-2])
         rows[:, -2] = np.einsum("ij,ij->i", scaled, scaled)

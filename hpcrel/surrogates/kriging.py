@@ -1,19 +1,18 @@
 """Universal Kriging (Sacks, Welch, Mitchell and Wynn 1989): a trend plus a Gaussian process."""
 
 import math
-from contextlib import AbstractContextManager
-from functools import cache, cached_property
+from functools import cached_property
 from typing import Any, Literal, Self, overload
 
 import numpy as np
 from numpy.typing import ArrayLike
 from scipy.linalg import blas, lapack, solve_triangular
-from threadpoolctl import ThreadpoolController
 
 from hpcrel._arrays import Floats, Ints
 from hpcrel._errors import suggest
 from hpcrel.surrogates import likelihood
 from hpcrel.surrogates.kernels import KERNELS
+from hpcrel.surrogates.threads import one_thread
 from hpcrel.surrogates.trends import TRENDS, Regression, richest_regression
 
 _EPSILON = float(np.finfo(np.float64).eps)
@@ -46,7 +45,7 @@ class Kriging:
         _check_choice("kernel", self.kernel, tuple(KERNELS))
         data = _Data(*_checked_data(x, y))
         given = None if start is None else _checked_start(start, data.dimension)
-        with _one_thread():
+        with one_thread():
             regression = richest_regression(self.trend, data.varying(data.z), data.y, data.rounding)
             if given is not None and not optimise:
                 self.parameters = given
@@ -75,7 +74,7 @@ class Kriging:
             raise ValueError(f"x must have shape (points, {data.dimension}), not {points.shape}.")
         mean, std = np.empty(len(points)), np.empty(len(points) if return_std else 0)
         rows = max(_STD_BLOCK_ROWS, _BLOCK_ENTRIES // (4 * data.dimension))
-        with _one_thread():
+        with one_thread():
             for first in range(0, len(points), rows):
                 block = slice(first, first + rows)
                 _check_finite("x", points[block], first)
@@ -93,7 +92,7 @@ class Kriging:
         without which the trend is undetermined gets an infinite standard deviation.
         """
         data = self._fitted_data()
-        with _one_thread():
+        with one_thread():
             weights, precision, variance = self._process.precision()
             known = precision > 0
             mean, spread = np.zeros(len(known)), np.full(len(known), np.inf)
@@ -266,17 +265,6 @@ def _distinct_rows(table: Floats) -> tuple[Ints, Ints]:
     places: dict[bytes, int] = {}
     row_of = np.array([places.setdefault(row.tobytes(), len(places)) for row in rounded])
     return np.unique(row_of, return_index=True)[1], row_of
-
-
-@cache
-def _thread_pools() -> Any:
-    return ThreadpoolController().select(user_api="blas")
-
-
-def _one_thread() -> AbstractContextManager[Any]:
-    """LAPACK's last bits depend on the number of threads, and a resumed run must repeat them."""
-    limit: AbstractContextManager[Any] = _thread_pools().limit(limits=1)
-    return limit
 
 
 def _check_choice(what: str, name: str, valid: tuple[str, ...]) -> None:

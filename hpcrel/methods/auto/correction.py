@@ -1,0 +1,152 @@
+"""The estimate: pf = E[chance of failure] + E[fails - chance], the second on the true model.
+
+The surrogate is fixed before the first test, and every point can be drawn, so the sum is unbiased
+however wrong the surrogate is.
+"""
+
+import math
+
+import numpy as np
+from scipy.special import ndtr
+
+from hpcrel._arrays import Bools, Floats, Ints
+from hpcrel.methods.auto.belief import SURPRISE, widening
+from hpcrel.methods.auto.region import FailureRegion
+from hpcrel.methods.evidence import Evidence, Stratum, supported
+from hpcrel.methods.training import finite
+from hpcrel.runtime.evaluator import Evaluator
+from hpcrel.sampling.averages import Average, from_errors, mean
+from hpcrel.sampling.population import BLOCK
+
+_POINTS_PER_TEST = 40
+_EVIDENCE_POINTS = 4 * BLOCK
+_THRESHOLDS = 24
+_SMALLEST_FAULT = 0.004
+# n tests can all miss a share of about this over n of the limit state.
+_UNTESTED = 0.6
+
+
+class Correction:
+    def __init__(self, evaluator: Evaluator, region: FailureRegion, label: str) -> None:
+        self._evaluator, self._region, self._label = evaluator, region, label
+        self._belief, self._integrator = region.belief, region.integrator()
+        self._on_sample = self._belief.predictor(region.sample.u)
+        self.u, self.g = np.empty((0, evaluator.dimension)), np.empty(0)
+        self._weights, self._errors = np.empty(0), np.empty(0)
+
+    def __len__(self) -> int:
+        return len(self.g)
+
+    def test(self, count: int) -> None:
+        """One parallel round."""
+        self._evaluator.stage = "correcting with the model"
+        table = self._evaluator.decide(f"{self._label} {len(self)}", lambda: self._draw(count))
+        u = table[:, :-1]
+        g = self._evaluator.points(u)
+        self.u, self.g = np.vstack([self.u, u]), np.append(self.g, g)
+        self._weights = np.append(self._weights, table[:, -1])
+        errors = self._belief.misfits(u, finite(self.g)[-len(g) :])
+        self._errors = np.append(self._errors, errors)
+        self._on_tests = self._belief.predictor(self.u)
+
+    def estimate(self, target_cov: float) -> tuple[Average, dict[str, float]]:
+        """The surrogate's own probability is sampled until its error is small beside the target."""
+        may_stop = self._factor(self._region.pf).cov < target_cov
+        believed = self._integrator.probability(target_cov / 5 if may_stop else math.inf)
+        factor = self._factor(believed.value)
+        wrong = (self.g <= 0) != (self._on_tests(0.0)[0] <= 0)
+        details = {"tests": len(self), "disagreements": int(wrong.sum())}
+        more = {"surrogate_pf": believed.value, "surrogate_cov": believed.cov}
+        more |= {"correction": factor.value, "correction_cov": factor.cov}
+        return _corrected(believed, factor), {**details, **more}
+
+    def tests_needed(self, cov: float) -> float:
+        """In all. The target has no bearing on this."""
+
+        def choose() -> Floats:
+            return np.array([len(self) * (self._factor(self._region.pf).cov / cov) ** 2])
+
+        return float(self._evaluator.decide(f"{self._label} needed", choose)[0])
+
+    def is_refuted(self) -> bool:
+        """Whether a test that matters went against a surrogate that was sure.
+
+        Few tests go where it is sure, so they cannot measure such a fault.
+        """
+
+        def choose() -> Bools:
+            centre, std = self._on_tests(0.0)
+            matters = np.abs(self._terms(0.0)) > _SMALLEST_FAULT * len(self) * self._region.pf
+            return np.any([matters & (np.abs(centre) > SURPRISE * std)], axis=1)  # type: ignore[no-any-return]
+
+        return bool(self._evaluator.decide(f"{self._label} refuted", choose)[0])
+
+    def evidence(self) -> Evidence:
+        sample = self._region.draw(_EVIDENCE_POINTS, "evidence")
+        on_points = self._belief.predictor(sample.u)
+        masses = sample.weights * sample.chances / len(sample.u)
+        kept = np.flatnonzero(masses > 1e-9 * masses.max())
+        failures = [
+            Stratum(sample.u[kept], masses[kept], kept, len(masses)),
+            Stratum(self.u, self._terms(0.0) / len(self), np.arange(len(self)), len(self)),
+        ]
+        # Scaled to the estimate itself at zero, which rests on more points.
+        scale = self._integrator.probability().value / masses.sum()
+
+        def at(threshold: float) -> Average:
+            centre, std = on_points(threshold)
+            believed = mean(scale * sample.weights * ndtr(-centre / std))
+            return _corrected(believed, self._factor(believed.value, threshold))
+
+        low, high = np.quantile(finite(self.g), [0.03, 0.97])
+        point = self._belief.design_point(self._region.random.generator("design point"))
+        return Evidence(failures, supported(np.linspace(low, high, _THRESHOLDS), at), point)
+
+    def _terms(self, threshold: float) -> Floats:
+        centre, std = self._on_tests(threshold)
+        return self._weights * ((self.g <= threshold) - ndtr(-centre / std))
+
+    def _factor(self, believed: float, threshold: float = 0.0) -> Average:
+        """A lucky run of agreements must not shrink the error below what the residuals imply."""
+        terms = self._terms(threshold)
+        count, pf = len(terms), believed + float(terms.mean())
+        if not (pf > 0 and believed > 0):
+            return Average(0.0, math.inf)
+        seen = from_errors(pf / believed, (terms - terms.mean()) / (count * pf))
+        observed = widening(self._errors) / self._belief.widening
+        variance = self._region.sample.variance(*self._on_sample(threshold), observed)
+        implied = math.sqrt(variance / count) / pf
+        factor = seen if seen.cov > implied else Average(seen.value, implied)
+        return factor.times(Average(1.0, _UNTESTED / count))
+
+    def _draw(self, count: int) -> Floats:
+        """Points, and in a last column their weights."""
+        sample = self._region.draw(max(BLOCK, _POINTS_PER_TEST * count), "tests", len(self))
+        rng = self._region.random.generator("picks", len(self))
+        chances = _inclusion_chances(sample.test_chances, count)
+        mode = self._region.density.log_terms(sample.u).argmax(axis=1)
+        order = np.lexsort([sample.u @ rng.standard_normal(sample.u.shape[1]), mode])
+        picks = order[_systematic(chances[order], count, rng)]
+        weights = count * sample.weights[picks] / (len(sample.u) * chances[picks])
+        return np.column_stack([sample.u[picks], weights])
+
+
+def _corrected(believed: Average, factor: Average) -> Average:
+    """The correction is added, so the error of `believed` counts in proportion to its share."""
+    cov = believed.cov / factor.value if factor.value else math.inf
+    return Average(believed.value, cov, believed.degrees).times(factor)
+
+
+def _inclusion_chances(shares: Floats, count: int) -> Floats:
+    """They add up to `count`, and stay below 1 so that no point is drawn twice."""
+    chances = count * shares
+    while (chances > 0.99).any():
+        full = chances >= 0.99
+        chances = np.where(full, 0.99, chances * (count - 0.99 * full.sum()) / chances[~full].sum())
+    return chances
+
+
+def _systematic(chances: Floats, count: int, rng: np.random.Generator) -> Ints:
+    """Evenly spaced along the order, so that every mode gets its share."""
+    places = np.searchsorted(np.cumsum(chances), rng.random() + np.arange(count))
+    return np.minimum(places, len(chances) - 1)

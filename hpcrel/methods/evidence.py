@@ -1,0 +1,106 @@
+"""The weighted samples behind an estimate. Sensitivities and the curve of pf follow from them."""
+
+import math
+from collections.abc import Callable, Sequence
+from dataclasses import dataclass
+
+import numpy as np
+from scipy.special import ndtr, ndtri
+
+from hpcrel._arrays import Floats, Ints
+from hpcrel.sampling.averages import Average, from_errors
+from hpcrel.sampling.line_search import LineOutcome
+from hpcrel.sampling.shifted_normals import effective_count
+
+FEWEST_EFFECTIVE = 15
+_THRESHOLDS = 41
+_WIDEST_COV = 0.3
+_POINTS_ON_A_STRETCH = 32
+
+Curve = list[tuple[float, Average]]
+"""Thresholds, each with the probability that g does not exceed it."""
+
+
+@dataclass(frozen=True)
+class Stratum:
+    """Points whose weights add up to a part of pf."""
+
+    u: Floats
+    weights: Floats
+    groups: Ints
+    """Which of `count` independent samples each point comes from."""
+    count: int
+
+
+@dataclass(frozen=True)
+class Evidence:
+    failures: Sequence[Stratum] = ()
+    curve: Sequence[tuple[float, Average]] = ()
+    design_point: Floats | None = None
+    """If there is none, the likeliest call that failed stands for it."""
+
+
+def of_samples(
+    u: Floats, g: Floats, weights: Floats, highest: float = math.inf, shared_cov: float = 0.0
+) -> Evidence:
+    """For independent points whose mean weight, below any threshold up to `highest`, is its pf.
+
+    `shared_cov` is that of a factor in all the weights.
+    """
+    failed, groups = np.flatnonzero(g <= 0), np.arange(len(g))
+    failures = Stratum(u[failed], weights[failed] / len(g), failed, len(g))
+    curve = sampled_curve(g, weights, groups, len(g), highest)
+    return Evidence([failures], [(t, pf.times(Average(1.0, shared_cov))) for t, pf in curve])
+
+
+def of_lines(
+    origins: Floats, direction: Floats, outcomes: Sequence[LineOutcome], weights: Floats
+) -> Evidence:
+    """Each failing stretch of a line becomes points of equal probability."""
+    shares = (np.arange(_POINTS_ON_A_STRETCH) + 0.5) / _POINTS_ON_A_STRETCH
+    line, t, masses = [np.empty(0, int)], [np.empty(0)], [np.empty(0)]
+    for number, (probability, _, crossings) in enumerate(outcomes):
+        starts_failed = crossings[0].slope > 0 if crossings else probability > 0
+        edges = [-math.inf, *(crossing.t for crossing in crossings), math.inf][not starts_failed :]
+        for low, high in zip(edges[::2], edges[1::2], strict=False):
+            side = -1 if high > -low else 1  # the lower tail keeps its digits
+            first, last = ndtr(side * low), ndtr(side * high)
+            line.append(np.full(len(shares), number))
+            t.append(side * ndtri(first + shares * (last - first)))
+            masses.append(np.full(len(shares), abs(last - first) / len(shares)))
+    groups = np.concatenate(line)
+    u = origins[groups] + np.concatenate(t)[:, None] * direction
+    return Evidence([Stratum(u, weights[groups] * np.concatenate(masses), groups, len(origins))])
+
+
+def sampled_curve(g: Floats, weights: Floats, groups: Ints, count: int, highest: float) -> Curve:
+    def at(threshold: float) -> Average:
+        terms = np.bincount(groups, weights * (g <= threshold), count).astype(float)
+        if effective_count(terms) < FEWEST_EFFECTIVE:
+            return Average(0.0, math.inf)
+        return from_errors(float(terms.mean()), terms / terms.sum() - 1 / count)
+
+    known = np.isfinite(g) & (g <= highest) & (weights > 0)
+    order = np.argsort(g[known], kind="stable")
+    values, reached = g[known][order], np.cumsum(weights[known][order])
+    if len(values) <= FEWEST_EFFECTIVE:
+        return []
+    # Evenly spaced in log pf, and no further than the median of g unless pf is.
+    top = min(
+        reached[-1], max(count / 2, reached[np.searchsorted(values, 0.0) - 1] * (values[0] < 0))
+    )
+    steps = np.geomspace(min(reached[FEWEST_EFFECTIVE], top), top, _THRESHOLDS)
+    return supported(values[np.searchsorted(reached, steps).clip(0, len(values) - 1)], at)
+
+
+def supported(thresholds: Floats, at: Callable[[float], Average]) -> Curve:
+    """The run of thresholds about zero whose estimates are precise enough to show."""
+    if not (centre := at(0.0)).cov <= _WIDEST_COV:
+        return []
+    curve = [(0.0, centre)]
+    for side in (-1, 1):
+        for distance in np.unique(side * thresholds[side * thresholds > 0]).tolist():
+            if not (pf := at(side * distance)).cov <= _WIDEST_COV:
+                break
+            curve.append((side * distance, pf))
+    return sorted(curve)

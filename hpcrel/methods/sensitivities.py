@@ -1,0 +1,94 @@
+"""What drives failure, from the points that a run has already weighted.
+
+Each figure is a mean over the failure region. Its error is the jackknife's.
+"""
+
+import math
+from collections.abc import Callable, Sequence
+from typing import Any
+
+import numpy as np
+
+from hpcrel._arrays import Floats
+from hpcrel.inputs import Inputs
+from hpcrel.methods.evidence import FEWEST_EFFECTIVE, Stratum
+from hpcrel.methods.scores import scores
+from hpcrel.sampling.shifted_normals import effective_count
+
+_BATCHES = 64
+
+
+def sensitivities(
+    inputs: Inputs, failures: Sequence[Stratum], pf: float, cov: float
+) -> list[dict[str, Any]] | None:
+    """A row for each random input. None if too few points fail."""
+    if not failures or not failures[0].weights.sum() > 0:
+        return None
+    main = failures[0]
+    if (
+        main.count > 1
+        and effective_count(np.bincount(main.groups, main.weights).astype(float))
+        < FEWEST_EFFECTIVE / 2
+    ):
+        return None
+    u = np.vstack([stratum.u for stratum in failures])
+    means = _Means(failures)
+    rows = [
+        {"input": name, "share": share, "share_error": error}
+        for name, share, error in zip(inputs.normal_slices, *_shares(inputs, u, means), strict=True)
+    ]
+    for row in rows:
+        score = scores(inputs, str(row["input"]), u, means.weights)
+        for column, key in enumerate(("dpf_dmean", "dpf_dstd")):
+            row[key] = row[f"{key}_error"] = None
+            if score is not None:
+                (value,), (error,) = means.of(score[:, [column]])
+                row[key], row[f"{key}_error"] = pf * value, pf * math.hypot(error, cov * value)
+    return rows
+
+
+def _shares(inputs: Inputs, u: Floats, means: "_Means") -> tuple[Floats, Floats]:
+    """How far failure moves an input: its mean's squared shift, plus its variance's change.
+
+    For a plane that is in proportion to alpha squared, and it also sees an input that fails at
+    both ends. What noise alone would add is taken off.
+    """
+    starts = [part.start for part in inputs.normal_slices.values()]
+    moments = np.hstack([u, np.add.reduceat(u * u - 1, starts, axis=1)])
+    shift_errors, spread_errors = np.split(means.of(moments)[1], [u.shape[1]])
+    shift_noise = np.add.reduceat(shift_errors**2, starts)
+
+    def shares(averages: Floats) -> Floats:
+        shifts, squares = np.split(averages, [u.shape[1]])
+        moved = np.add.reduceat(shifts**2, starts) - shift_noise
+        widened = np.abs(squares - moved)
+        sizes = moved + widened**3 / (widened**2 + spread_errors**2 + 1e-300)
+        return sizes / (np.abs(sizes).sum() or 1.0)  # type: ignore[no-any-return]
+
+    values, errors = means.of(moments, shares)
+    values = np.maximum(values, 0.0)
+    return values / (values.sum() or 1.0), errors
+
+
+class _Means:
+    def __init__(self, failures: Sequence[Stratum]) -> None:
+        self._failures = failures
+        self.weights = np.concatenate([stratum.weights for stratum in failures])
+
+    def of(
+        self, values: Floats, function: Callable[[Floats], Floats] = lambda means: means
+    ) -> tuple[Floats, Floats]:
+        """A function of the means of the columns, and its standard error."""
+        table = self.weights[:, None] * np.column_stack([values, np.ones(len(values))])
+        total = table.sum(axis=0)
+        whole = function(total[:-1] / total[-1])
+        variance = np.zeros_like(whole)
+        edges = np.cumsum([len(stratum.weights) for stratum in self._failures])
+        for stratum, part in zip(self._failures, np.split(table, edges[:-1]), strict=True):
+            batches, own = min(stratum.count, _BATCHES), part.sum(axis=0)
+            for batch in range(batches) if batches > 1 else ():
+                kept = 1 - len(range(batch, stratum.count, batches)) / stratum.count
+                rest = own - part[stratum.groups % batches == batch].sum(axis=0)
+                sums = total - own + rest / kept
+                variance += kept * (function(sums[:-1] / sums[-1]) - whole) ** 2
+        return whole, np.sqrt(variance)

@@ -1,0 +1,77 @@
+"""A monotonic change of the scale of g that leaves zero where it is."""
+
+import math
+from dataclasses import dataclass
+
+import numpy as np
+
+from hpcrel._arrays import Floats
+
+STEEPEST_TILT = 30.0
+
+
+@dataclass(frozen=True)
+class Scale:
+    """A shifted logarithm, then asinh.
+
+    The first makes `capacity - exp(...)` and `exp(...) - demand` linear. The second compresses
+    values far from zero on both sides.
+    """
+
+    low: float
+    high: float
+    """The logarithm holds between these, and goes on as a straight line beyond."""
+    tilt: float
+    """The log of the ratio of its slopes at `low` and at `high`."""
+    knee: float = 1.0
+
+    @classmethod
+    def of(cls, g: Floats, tilt: float, log_knee: float) -> "Scale":
+        """The knee is given in units of a large value of g, after the logarithm."""
+        bare = cls(*_ends(g), tilt)
+        sizes = np.sort(np.abs(bare._logarithm(g)[0]))
+        large = float(sizes[int(0.9 * (len(g) - 1))] or sizes[-1] or 1.0)
+        return cls(bare.low, bare.high, tilt, large * math.exp(log_knee))
+
+    @property
+    def bend(self) -> float:
+        """The logarithm is log(1 + bend * g) / bend."""
+        return math.expm1(self.tilt) / (self.high - math.exp(self.tilt) * self.low)
+
+    def __call__(self, g: Floats) -> Floats:
+        return np.arcsinh(self._logarithm(g)[0] / self.knee)
+
+    def log_slope(self, g: Floats) -> Floats:
+        value, stretch = self._logarithm(g)
+        return -stretch - np.log(np.hypot(self.knee, value))
+
+    def inverse(self, y: Floats) -> Floats:
+        value = self.knee * np.sinh(np.clip(y, -50, 50))
+        ends, stretch = self._logarithm(np.array([self.low, self.high]))
+        inside = np.clip(value, *ends)
+        g = np.expm1(self.bend * inside) / self.bend if self.bend else inside
+        return g + (value - inside) * np.exp(np.where(value < inside, *stretch))
+
+    def _logarithm(self, g: Floats) -> tuple[Floats, Floats]:
+        """Its value, and minus the log of its slope."""
+        if not self.bend:
+            return g, np.zeros_like(g)
+        inside, ratio = np.clip(g, self.low, self.high), math.exp(self.tilt)
+        # 1 + bend * g, without the cancellation near its zero.
+        argument = (self.high - inside + ratio * (inside - self.low)) / (
+            self.high - ratio * self.low
+        )
+        near_one = np.log1p(np.maximum(self.bend * inside, -0.5))
+        stretch = np.where(argument < 0.5, np.log(argument), near_one)
+        return stretch / self.bend + (g - inside) / argument, stretch
+
+
+def tilt_for(bend: float, g: Floats) -> float:
+    """The tilt that gives this bend on these values, or a steep one if they pass its pole."""
+    low, high = (1 + bend * end if bend * end > -1 else 1e-5 for end in _ends(g))
+    return max(-STEEPEST_TILT, min(STEEPEST_TILT, math.log(high / low)))
+
+
+def _ends(g: Floats) -> tuple[float, float]:
+    low, high = min(float(g.min()), 0.0), max(float(g.max()), 0.0)
+    return low, high if high > low else 1.0
