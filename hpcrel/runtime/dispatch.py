@@ -30,6 +30,8 @@ class Round:
         self._waiting = deque(items for items in work if items)
         self.total = self.unsent = self.unanswered = sum(map(len, self._waiting))
         self.tasks_sent = 0
+        self.followed_by = 0
+        """Items of later rounds that can fill the workers at this one's end."""
         self.failure: BaseException | None = None
 
     def take(self, size: int) -> range:
@@ -87,7 +89,8 @@ class Dispatcher:
             source = current if current.unsent else None if is_spare else ahead()
             if source is None:
                 return
-            size = self._sizes[source.kind].next(source.unsent, source.total, workers)
+            left, total = source.unsent + source.followed_by, source.total + source.followed_by
+            size = self._sizes[source.kind].next(left, total, workers)
             # Spare tasks hide the time of sending. But Dask queues each at one worker, so near
             # the end of a round it could wait behind a long task while other workers are idle.
             if is_spare and source.unsent < 2 * slots * size:

@@ -24,6 +24,8 @@ from hpcrel.store.journal import Rows
 
 _TASKS_AHEAD = 4
 """For each worker. Enough to stay busy while one call takes several times the mean."""
+_SAMPLES_AHEAD = 16
+"""For each worker. A round that starts further on is not begun, however cheap the model is."""
 
 
 @dataclass
@@ -50,7 +52,7 @@ class SampleRounds:
         """Samples from number `first_total` on are stored as block totals."""
         self.samples = self.failures = self.calls_ahead = 0
         self._ledger, self._backend, self._source = ledger, backend, source
-        self._first_total = first_total
+        self._budget, self._first_total = budget, first_total
         self._key = ledger.open_round(f"samples {source.seed} {source.purpose}")
         self._stored = ledger.stored_calls(self._key), ledger.stored_totals(self._key)
         edges = (min(edge, budget) for edge in itertools.accumulate(sizes, initial=0))
@@ -70,20 +72,24 @@ class SampleRounds:
         for reply in current.early:
             self.calls_ahead -= _calls(reply)
             self._book(reply)
-        dispatcher.complete(current.work, partial(self._ahead, likely_samples))
-
-    def _ahead(self, likely_samples: float) -> Round | None:
         workers = self._backend.workers
-        most = _TASKS_AHEAD * workers
-        if workers == 1 or sum(later.work.tasks_sent for later in self._later) >= most:
+        reach = self.samples + _SAMPLES_AHEAD * workers if workers > 1 else 0
+        horizon = math.ceil(min(reach, likely_samples, self._budget))
+        current.work.followed_by = max(0, horizon - self.samples)
+        dispatcher.complete(current.work, partial(self._ahead, horizon))
+
+    def _ahead(self, horizon: int) -> Round | None:
+        """The first later round that starts before `horizon` and has samples to give out."""
+        tasks_ahead = sum(later.work.tasks_sent for later in self._later)
+        if tasks_ahead >= _TASKS_AHEAD * self._backend.workers:
             return None
-        index = 0
-        while (later := self._later_round(index)) and later.items and not later.work.failure:
-            if later.items.start >= min(likely_samples, self.samples + most):
+        for index in itertools.count():
+            later = self._later_round(index)
+            if later is None or later.items.start >= horizon or later.work.failure:
                 break
             if later.work.unsent:
+                later.work.followed_by = max(0, horizon - later.items.stop)
                 return later.work
-            index += 1
         return None
 
     def _later_round(self, index: int) -> _Planned | None:

@@ -16,13 +16,13 @@ class TaskSize:
         # Fading sums: one quick call among slow ones must not make the next task large.
         self._items = _MEMORY * self._items + items
         self._seconds = _MEMORY * self._seconds + seconds
-        fitting = int(self._items * self._task_seconds / max(self._seconds, 1e-9))
+        fitting = round(self._items * self._task_seconds / max(self._seconds, 1e-9))
         # A small task that was quick says little about how large a task may be.
         self._usual = max(1, min(fitting, max(_GROWTH * items, self._usual)))
 
-    def next(self, unsent: int, total: int, workers: int) -> int:
+    def next(self, left: int, total: int, workers: int) -> int:
         """Tasks shrink towards the end of a round, so that the workers finish together."""
         size = min(self._usual, -(-total // workers))
         if workers == 1:
             return size
-        return min(size, max(1, int(_SHORTEST_SHARE * self._usual), unsent // (2 * workers)))
+        return min(size, max(1, int(_SHORTEST_SHARE * self._usual), -(-left // (2 * workers))))
