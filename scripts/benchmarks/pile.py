@@ -1,19 +1,14 @@
-"""Time the pile against OpenSeesPy on the same random monopiles, on one thread.
-
-    pip install -e '.[benchmark]'
-    python scripts/benchmark_pile.py
+"""The pile against OpenSeesPy, on the same random monopiles.
 
 Ours is the whole of `Pile.evaluate`. OpenSees is its `analyze` call alone, without building the
-model or reading the results. Both are process CPU time, the best of several alternating rounds.
+model or reading the results.
 """
 
-import argparse
-import sys
 import time
 
 import numpy as np
-from threadpoolctl import threadpool_limits
 
+from benchmarks.common import Row, best_times
 from hpcrel.models.pile import Pile
 
 LENGTH, DIAMETER, WALL, MODULUS, ELEMENTS, HEIGHT = 30.0, 5.0, 0.05, 2.1e8, 40, 30.0
@@ -24,7 +19,8 @@ MID_DEPTHS = (np.arange(ELEMENTS) + 0.5) * SPACING
 # The last point makes OpenSees, which extrapolates, flat beyond 8 y50.
 Y_OVER_Y50 = np.array([0.1, 0.3, 1, 3, 8, 1000])
 P_OVER_PU = np.array([0.23, 0.33, 0.5, 0.72, 1, 1])
-REQUIRED_RATIO, REQUIRED_AGREEMENT = 100, 1e-8
+PILES, OPENSEES_PILES, ROUNDS = 10_000, 100, 7
+REQUIRED_AGREEMENT = 1e-8
 
 MONOPILE = Pile(
     length=LENGTH,
@@ -95,61 +91,40 @@ def solve_in_opensees(ops, load, su):
     status = ops.analyze(1)
     seconds = time.process_time() - start
     if status != 0:
-        sys.exit(f"OpenSees did not converge at H = {load:g} kN.")
+        raise RuntimeError(f"OpenSees did not converge at H = {load:g} kN.")
     moment = max(abs(ops.eleForce(element, 3)) for element in range(1, ELEMENTS + 1))
     return seconds, ops.nodeDisp(1, 1), 1 - moment * DIAMETER / 2 / INERTIA / YIELD_STRESS
-
-
-def our_seconds(values, repeats):
-    times = []
-    for _ in range(repeats):
-        start = time.process_time()
-        MONOPILE.evaluate(values)
-        times.append(time.process_time() - start)
-    return min(times)
 
 
 def first(values, count):
     return {name: x[:count] for name, x in values.items()}
 
 
-def main():
-    parser = argparse.ArgumentParser(description=__doc__.splitlines()[0])
-    parser.add_argument("--piles", type=int, default=10_000)
-    parser.add_argument("--opensees-piles", type=int, default=100)
-    parser.add_argument("--rounds", type=int, default=7)
-    options = parser.parse_args()
-    if min(vars(options).values()) < 1:
-        parser.error("every option should be 1 or more")
+def rows():
     try:
         import openseespy.opensees as ops
-    except (ImportError, RuntimeError) as error:
-        sys.exit(f"{error}\nInstall openseespy; on Debian it needs libblas3 and liblapack3.")
+    except RuntimeError as error:
+        raise ImportError("OpenSeesPy needs libblas3 and liblapack3 on Debian") from error
 
-    values = random_monopiles(options.piles)
-    subset = first(values, options.opensees_piles)
+    values = random_monopiles(PILES)
+    subset, few = first(values, OPENSEES_PILES), first(values, 8)
     g = MONOPILE.evaluate(values)  # also compiles
     ours = theirs = np.inf
-    with threadpool_limits(1):
-        for _ in range(options.rounds):
-            rows = [solve_in_opensees(ops, *pile) for pile in zip(*subset.values(), strict=True)]
-            seconds, their_deflection, their_g = np.transpose(rows)
-            theirs = min(theirs, seconds.mean())
-            ours = min(ours, our_seconds(values, repeats=5) / options.piles)
+    for _ in range(ROUNDS):
+        solved = [solve_in_opensees(ops, *pile) for pile in zip(*subset.values(), strict=True)]
+        seconds, their_deflection, their_g = np.transpose(solved)
+        theirs = min(theirs, seconds.mean())
+        ours = min(ours, best_times(lambda: MONOPILE.evaluate(values))[0] / PILES)
 
     deflection = MONOPILE.response(subset).deflection[:, 0]
-    difference = np.abs([g[: len(rows)] / their_g - 1, deflection / their_deflection - 1]).max()
-    print(f"OpenSees {ops.version()}: {theirs * 1e6:.0f} us a pile ({len(rows)} piles)")
-    print(f"hpcrel: {ours * 1e6:.2f} us a pile ({options.piles} piles)")
-    for count in (1, 8, 64):
-        print(f"  a call with {count}: {our_seconds(first(values, count), 200) * 1e6:.0f} us")
-    print(f"Largest relative difference in g and head deflection: {difference:.1e}")
-    print(f"Ratio: {theirs / ours:.0f} (required: {REQUIRED_RATIO})")
-    if np.isnan(g).any() or not difference <= REQUIRED_AGREEMENT:
-        sys.exit("The two solvers disagree.")
-    if theirs / ours < REQUIRED_RATIO:
-        sys.exit("Slower than required.")
-
-
-if __name__ == "__main__":
-    main()
+    difference = np.abs([g[: len(solved)] / their_g - 1, deflection / their_deflection - 1]).max()
+    (small_call,) = best_times(lambda: MONOPILE.evaluate(few), rounds=200)
+    yield Row(
+        f"One pile in a batch of {PILES:,}",
+        f"OpenSeesPy {ops.version()}, solve alone",
+        ours,
+        theirs,
+        200,
+        accurate=bool(difference <= REQUIRED_AGREEMENT and np.isfinite(g).all()),
+        note=f"they agree to {difference:.0e}; a call with 8 piles takes {small_call * 1e6:.0f} us",
+    )
