@@ -34,11 +34,10 @@ class RunFolder:
             if self.run_file.exists() or self._journal_files():
                 raise self._refusal("holds a run whose journal/manifest.json is missing or damaged")
             return 0
-        stored = self.journal().count_finished()
         # With nothing to lose, a model that failed at its first call may be mended in place.
-        if stored and (changes := _changes(manifest["identity"], identity)):
+        if (changes := _changes(manifest["identity"], identity)) and self._holds_work():
             raise self._refusal(f"holds a run of another job, left as it is. Changed: {changes}")
-        return stored
+        return self.journal().count_finished()
 
     def claim(self, identity: Identity, job: dict[str, Any], layout: tuple[int, int, int]) -> Claim:
         """Begin an attempt. `layout` holds the arguments of `call_type`."""
@@ -99,6 +98,17 @@ class RunFolder:
     def _holds(self, identity: Identity) -> bool:
         manifest = read_json(self._manifest)
         return manifest is not None and not _changes(manifest["identity"], identity)
+
+    def _holds_work(self) -> bool:
+        """A run on a data set journals no call, and repeats keep theirs in folders inside."""
+        if read_json(self._manifest) and self.journal().count_finished():
+            return True
+        if self.run_file.exists():
+            result = read_result(self.run_file)
+            if result.status in ("converged", "incomplete") and result.calls > result.calls_failed:
+                return True
+        inner = (path for pattern in ("seed-*", "*/seed-*") for path in self.path.glob(pattern))
+        return any(RunFolder(path)._holds_work() for path in inner)
 
     def _begin(self, identity: Identity, job: dict[str, Any], layout: tuple[int, int, int]) -> None:
         for failed_calls_only in self._journal_files():
