@@ -26,6 +26,8 @@ Number = Annotated[float, BeforeValidator(_not_a_switch)]
 Positive = Annotated[Number, Field(gt=0)]
 Whole = Annotated[int, BeforeValidator(_not_a_switch)]
 Count = Annotated[Whole, Field(ge=1)]
+Unit = Annotated[str, Field(max_length=40)]
+"""A label for reports. Nothing is converted."""
 
 
 class Spec(BaseModel):

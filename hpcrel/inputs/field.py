@@ -7,7 +7,7 @@ from pydantic import Field, ValidationInfo, field_validator, model_validator
 
 from hpcrel._arrays import Floats
 from hpcrel._errors import InvalidInput, suggest
-from hpcrel._spec import Count, Number, Positive, Spec
+from hpcrel._spec import Count, Number, Positive, Spec, Unit
 from hpcrel.inputs.families import canonical_name
 from hpcrel.inputs.marginals import Lognormal, Normal
 from hpcrel.inputs.mixing import MAX_CORRELATED, Mixing, cholesky, karhunen_loeve
@@ -42,6 +42,7 @@ class RandomField(Spec):
     expansion: Literal["cholesky", "karhunen-loeve"] = "cholesky"
     terms: Count | None = None
     variance_share: Annotated[Positive, Field(le=1)] | None = None
+    unit: Unit | None = None
 
     @field_validator(*_CHOICES, mode="before")
     @classmethod
@@ -90,7 +91,7 @@ class RandomField(Spec):
         return karhunen_loeve(matrix, self.terms, self.variance_share)
 
     def describe(self) -> dict[str, Any]:
-        given = {key: value for key, value in self if value is not None}
+        given = {key: value for key, value in self if value is not None and key != "unit"}
         return {k: list(v) if isinstance(v, tuple) else v for k, v in sorted(given.items())}
 
     def _means(self) -> Floats:

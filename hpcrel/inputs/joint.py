@@ -126,6 +126,9 @@ class Inputs:
         """What defines the inputs, as JSON under the keys "inputs.NAME" and "correlation"."""
         return copy.deepcopy(self._description)
 
+    def units(self) -> dict[str, str]:
+        return {name: spec.unit for name, spec in self.variables.items() if spec.unit}
+
     def __repr__(self) -> str:
         return f"<Inputs {', '.join(self.variables)}; dimension {self.dimension}>"
 

@@ -17,7 +17,7 @@ UNREPRESENTABLE = (
     "check the parameters, or make the input a constant."
 )
 _TRUNCATION = {"lower": "truncate_below", "upper": "truncate_above"}
-_COMMON_KEYS = ("distribution", "size", *_TRUNCATION.values())
+_COMMON_KEYS = ("distribution", "size", "unit", *_TRUNCATION.values())
 
 
 def read_parameters(name: str, given: Mapping[str, Any], forms: Sequence[str]) -> dict[str, float]:

@@ -8,14 +8,14 @@ import numpy as np
 from pydantic import ConfigDict, model_validator
 
 from hpcrel._errors import InvalidInput
-from hpcrel._spec import Count, Number, Positive, Spec
+from hpcrel._spec import Count, Number, Positive, Spec, Unit
 from hpcrel.inputs.families import FAMILIES, canonical_name
 from hpcrel.inputs.marginals import Marginal
 from hpcrel.inputs.parameters import UNREPRESENTABLE, check_spread, read_parameters
 from hpcrel.inputs.truncation import Truncated
 
 MAX_COLUMNS = 10_000
-_NOT_PARAMETERS = {"distribution", "size", "truncate_below", "truncate_above"}
+_NOT_PARAMETERS = {"distribution", "size", "unit", "truncate_below", "truncate_above"}
 
 
 class Variable(Spec):
@@ -35,6 +35,7 @@ class Variable(Spec):
     truncate_above: Number | None = None
     value: Number | tuple[Number, ...] | None = None
     size: Count | None = None
+    unit: Unit | None = None
 
     def __init__(self, /, **table: Any) -> None:
         if "distribution" not in table:
@@ -83,11 +84,11 @@ class Variable(Spec):
             return Truncated(marginal, lower, upper)
 
     def describe(self) -> dict[str, Any]:
-        """What was given, in one spelling."""
+        """What was given, in one spelling. The unit is a label, and defines nothing."""
         if self.is_constant:
             value = np.broadcast_to(np.asarray(self.value), self.value_shape)
             return {"distribution": "constant", "value": value.tolist()}
-        given = {key: value for key, value in self if value is not None}
+        given = {key: value for key, value in self if value is not None and key != "unit"}
         given |= {key: float(value) for key, value in self._parameters().items()}
         if isinstance(self.distribution, str):
             given["distribution"] = canonical_name(self.distribution)
@@ -120,8 +121,10 @@ class Variable(Spec):
 
     def _check_constant(self) -> None:
         for key, value in self:
-            if value is not None and key not in ("distribution", "value", "size"):
-                raise InvalidInput("a constant takes only value and size; remove this key.", key)
+            if value is not None and key not in ("distribution", "value", "size", "unit"):
+                raise InvalidInput(
+                    "a constant takes only value, size and unit; remove this key.", key
+                )
         if self.value is None or self.value == ():
             raise InvalidInput("a constant needs a number or a list of numbers here.", "value")
         if self.size is not None and self.value_shape != (self.size,):

@@ -9,8 +9,8 @@ from typing import Any, Self
 import h5py
 from pydantic import Field, model_validator
 
-from hpcrel._errors import InvalidInput, keyed
-from hpcrel._spec import Number, Spec
+from hpcrel._errors import InvalidInput, keyed, suggest
+from hpcrel._spec import Number, Spec, Unit
 from hpcrel.data.dataset import DataSet
 from hpcrel.data.importing import import_table
 from hpcrel.data.past_runs import DataColumns, PastRuns
@@ -24,12 +24,22 @@ class DataTable(Spec):
     output: str
     fails_above: Number | None = None
     fails_below: Number | None = None
+    units: dict[str, Unit] = Field(default_factory=dict)
     import_options: dict[str, Any] = Field(default_factory=dict)
 
     @model_validator(mode="after")
     def _one_threshold(self) -> Self:
         if (self.fails_above is None) == (self.fails_below is None):
             raise InvalidInput("give exactly one of fails_above and fails_below.")
+        return self
+
+    @model_validator(mode="after")
+    def _units_name_columns(self) -> Self:
+        columns = [*self.inputs, self.output]
+        for name in (name for name in self.units if name not in columns):
+            raise InvalidInput(
+                f"the job uses no such column. {suggest(name, columns)}", f"units.{name}"
+            )
         return self
 
     def problem(self, distribution: Inputs | None, folder: Path) -> Problem:

@@ -9,6 +9,7 @@ from pydantic import Field, model_validator
 
 from hpcrel._errors import InvalidInput, keyed
 from hpcrel._spec import Positive, Spec, Whole
+from hpcrel.data.past_runs import PastRuns
 from hpcrel.inputs import Inputs
 from hpcrel.job.catalogue import with_problem
 from hpcrel.job.dask_table import DaskTable
@@ -64,6 +65,8 @@ class Job:
     slurm: SlurmTable | None = None
     dask: DaskTable | None = None
     """These two say where the job runs, which is no part of its identity."""
+    labels: dict[str, Any] = field(default_factory=dict)
+    """What a report needs to label its axes. No part of the identity either."""
 
     @property
     def seeds(self) -> range:
@@ -108,6 +111,7 @@ class Job:
             "method": {"name": self.method, **self.options.model_dump(mode="json")},
             "repeats": self.repeats,
             "text": self.text,
+            **self.labels,
         }
 
 
@@ -119,6 +123,7 @@ def build_job(content: dict[str, Any], folder: Path, text: str | None = None) ->
         problem, "study", Options(), table.seed, dependencies, text, table.repeats, table.exact_pf
     )
     job = replace(job, slurm=table.slurm, dask=table.dask and table.dask.relative_to(folder))
+    job = replace(job, labels=_labels(table, problem))
     if table.study is not None:
         with keyed("study"):
             return replace(job, repeats=table.study.repeats, study=table.study.cases(problem))
@@ -130,6 +135,26 @@ def build_job(content: dict[str, Any], folder: Path, text: str | None = None) ->
         options = method_named(name, problem).Options(**given)
         options.check_against(problem)
     return replace(job, method=name, options=options)
+
+
+def _labels(table: JobTable, problem: Problem) -> dict[str, Any]:
+    if not isinstance(runs := problem.model, PastRuns):
+        assert table.model is not None
+        return {
+            "units": {"inputs": problem.inputs.units(), "g": getattr(table.model, "unit", None)}
+        }
+    assert table.data is not None
+    units = runs.data.units | (runs.distribution.units() if runs.distribution else {})
+    units |= table.data.units
+    inputs = {name: units[name] for name in runs.data.inputs if units[name]}
+    return {
+        "units": {"inputs": inputs, "g": units[runs.data.output] or None},
+        "data": {
+            "output": runs.data.output,
+            "threshold": runs.threshold,
+            "above": runs.fails_above,
+        },
+    }
 
 
 def _problem(table: JobTable, folder: Path) -> tuple[Problem, dict[str, str]]:
