@@ -14,11 +14,13 @@ if TYPE_CHECKING:
     from hpcrel.inputs import RandomField, Variable
     from hpcrel.job.api import load, run, run_job
     from hpcrel.job.catalogue import problems
+    from hpcrel.models.command import Command
     from hpcrel.models.pile import Pile
     from hpcrel.store.result import Result
     from hpcrel.surrogates.emulators import Glam, Spce, load_emulator
 
 __all__ = [
+    "Command",
     "DataSet",
     "Glam",
     "InvalidInput",
@@ -38,6 +40,7 @@ __all__ = [
 
 # Imported on first use, so that the command can cap BLAS threads before NumPy loads.
 _HOMES = {
+    "Command": "models.command",
     "DataSet": "data.dataset",
     "Glam": "surrogates.emulators",
     "Pile": "models.pile",

@@ -1,5 +1,6 @@
 """The Python interface. It builds the same job that a job file does."""
 
+import functools
 import os
 import signal
 from collections.abc import Callable, Mapping, Sequence
@@ -9,7 +10,8 @@ from typing import Any, Literal
 from hpcrel._errors import RunError
 from hpcrel.job.execute import execute
 from hpcrel.job.file import default_folder, read_job
-from hpcrel.job.job import build_job
+from hpcrel.job.job import Job, build_job
+from hpcrel.models.command import Command
 from hpcrel.models.pile import Pile
 from hpcrel.runtime import signals
 from hpcrel.runtime.backends import Backend
@@ -23,7 +25,7 @@ BackendName = Literal["serial", "dask", "mpi"]
 
 def run(
     inputs: Mapping[str, Any] | None = None,
-    model: str | Mapping[str, str] | Callable[..., Any] | Pile | None = None,
+    model: str | Mapping[str, str] | Callable[..., Any] | Command | Pile | None = None,
     method: str | None = None,
     *,
     data: Mapping[str, Any] | None = None,
@@ -50,15 +52,17 @@ def run(
     """Estimate the probability that `model` is zero or less.
 
     `inputs` maps names to `Variable`s, `RandomField`s, frozen `scipy.stats` distributions or
-    numbers. `model` is a formula, a `Pile`, or a function with one keyword for each input.
-    `options` are those of the method, such as `target_cov`. With `out`, every evaluation is stored
-    in that folder, and the same call resumes. `data` and `study` are the job file's tables.
+    numbers. `model` is a formula, a `Command`, a `Pile`, or a function with one keyword for each
+    input. `options` are those of the method, such as `target_cov`. With `out`, every evaluation is
+    stored in that folder, and the same call resumes. `data` and `study` are the job file's tables.
 
     Raises `InvalidInput` for bad input, and `RunError` if the model or the machine fails.
     """
     kind: dict[str, Any] = {"formula" if isinstance(model, str | Mapping) else "python": model}
     if isinstance(model, Pile):
         kind = {"builtin": "pile", "pile": model}
+    elif isinstance(model, Command):
+        kind = {key: getattr(model, key) for key in model.model_fields_set}
     outputs = {"vectorized": vectorized, "limit_states": limit_states, "system": system}
     hidden = {"latent": latent, "seed_argument": seed_argument}
     policy = {"retries": retries, "on_error": on_error, "depends_on": depends_on}
@@ -99,12 +103,16 @@ def run_job(
     `method`, `seed`, `repeats` and `options` take the place of the job's own. Raises as `run` does.
     """
 
-    def work(place: Backend) -> Result:
+    @functools.cache
+    def read() -> tuple[Job, Path]:
         job = read_job(Path(path), {"name": method, **options}, seed=seed, repeats=repeats)
-        folder = default_folder(Path(path), job) if out is None else Path(out)
-        return _or_raise(execute(job, folder, place, show_progress=progress))
+        return job, default_folder(Path(path), job) if out is None else Path(out)
 
-    return Placement(backend=backend, workers=workers, client=client).run(work)
+    def work(place: Backend) -> Result:
+        return _or_raise(execute(*read(), place, show_progress=progress))
+
+    placement = Placement(backend=backend, workers=workers, client=client)
+    return placement.run(work, lambda: Job.cluster(*read()))
 
 
 def load(path: PathLike) -> Result:

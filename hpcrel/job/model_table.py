@@ -7,21 +7,23 @@ from typing import Annotated, Any, Literal, Self
 from pydantic import Field, model_validator
 
 from hpcrel._errors import InvalidInput, keyed, suggest
-from hpcrel._spec import Spec, Whole
+from hpcrel._spec import Whole
 from hpcrel.inputs import Inputs
 from hpcrel.models.base import Model
+from hpcrel.models.carried import file_digest
+from hpcrel.models.command import CommandModel, CommandOptions
 from hpcrel.models.formula import Formula
 from hpcrel.models.function import PythonModel
 from hpcrel.models.pile import Pile
-from hpcrel.models.source_file import SourceFunction, file_digest
+from hpcrel.models.source_file import SourceFunction
 from hpcrel.models.system import Formulas, system_of
 from hpcrel.runtime.problem import Problem
 
 _SEEDS = 2**31 - 1  # what any generator takes
-_KINDS = ("formula", "python", "builtin")
+_KINDS = ("formula", "python", "command", "builtin")
 
 
-class ModelTable(Spec):
+class ModelTable(CommandOptions):
     formula: str | dict[str, str] | None = None
     python: str | Callable[..., Any] | None = None
     vectorized: bool = False
@@ -40,6 +42,8 @@ class ModelTable(Spec):
         given = [kind for kind in _KINDS if getattr(self, kind) is not None]
         if len(given) != 1:
             found = " and ".join(given) or "none"
+            if given == ["formula", "command"]:
+                found += ". With a command, the formula over its responses is named g"
             raise InvalidInput(f"give exactly one of {', '.join(_KINDS)}; found {found}.")
         if (self.builtin is None) != (self.pile is None):
             raise InvalidInput('builtin = "pile" and a [model.pile] table go together.', "pile")
@@ -62,7 +66,8 @@ class ModelTable(Spec):
 
     @property
     def _names(self) -> tuple[str, ...]:
-        return tuple(self.formula if isinstance(self.formula, dict) else self.limit_states or ())
+        formulas = self.g or self.formula
+        return tuple(formulas if isinstance(formulas, dict) else self.limit_states or ())
 
     def with_seed(self, inputs: dict[str, Any]) -> dict[str, Any]:
         """A seed is one more random input, so it is keyed, stored and replayed like the others."""
@@ -76,7 +81,8 @@ class ModelTable(Spec):
         }
 
     def problem(self, inputs: Inputs, folder: Path) -> Problem:
-        with keyed("pile" if self.pile else "python" if self.python else "formula"):
+        key = "pile" if self.pile else "python" if self.python else "formula"
+        with keyed("" if self.command else key):
             model = self._model(folder)
             model.check(inputs.shapes)
         with keyed("system"):
@@ -93,6 +99,8 @@ class ModelTable(Spec):
             return {f"file {path}": file_digest(folder / path) for path in self.depends_on}
 
     def _model(self, folder: Path) -> Model:
+        if self.command is not None:
+            return CommandModel(self, folder)
         if self.pile is not None:
             return self.pile
         if isinstance(self.python, str):

@@ -1,1 +1,1 @@
-"""Limit-state models: formulas, Python functions and the pile."""
+"""Limit-state models: formulas, Python functions, external solvers and the pile."""

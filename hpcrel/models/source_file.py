@@ -12,14 +12,7 @@ from pathlib import Path
 from typing import Any
 
 from hpcrel._errors import InvalidInput, suggest
-
-
-def file_digest(path: Path) -> str:
-    try:
-        with path.open("rb") as file:
-            return hashlib.file_digest(file, "sha256").hexdigest()
-    except OSError as error:
-        raise InvalidInput(f"cannot read {path} ({error.strerror}). Check the path.") from None
+from hpcrel.models.carried import CarriedFiles
 
 
 class SourceFunction:
@@ -33,7 +26,9 @@ class SourceFunction:
             )
         self._path = (folder / file).resolve()
         self._source = _read(self._path)
-        self._neighbours = _imported_neighbours(self._path)
+        self._neighbours = imported_neighbours(self._path)
+        home = self._path.parent
+        self._files = CarriedFiles(home, [home / name for name in self._neighbours])
         self._function: Callable[..., Any] | None = None
 
     def __getstate__(self) -> dict[str, Any]:
@@ -44,8 +39,8 @@ class SourceFunction:
         vars(self).update(state)
         self.load()
 
-    def __call__(self, /, **values: Any) -> Any:
-        return (self._function or self.load())(**values)
+    def __call__(self, /, *arguments: Any, **values: Any) -> Any:
+        return (self._function or self.load())(*arguments, **values)
 
     def identity(self) -> dict[str, str]:
         sources = {"source file": self._source, **self._neighbours}
@@ -65,8 +60,8 @@ class SourceFunction:
         return self._function
 
     def _execute(self) -> types.ModuleType:
-        folder = str(self._path.parent)
-        sys.path[:] = [folder, *(entry for entry in sys.path if entry != folder)]
+        folders = dict.fromkeys(map(str, (self._files.folder(), self._path.parent)))
+        sys.path[:] = [*folders, *(entry for entry in sys.path if entry not in folders)]
         # A long-lived process may hold an older version of a neighbour, or another job's.
         packages = {Path(name).parts[0].removesuffix(".py") for name in self._neighbours}
         for name in [name for name in sys.modules if name.split(".")[0] in packages]:
@@ -102,7 +97,7 @@ def _read(path: Path) -> str:
         raise InvalidInput(f"cannot decode {path} ({error}). Save it as UTF-8.") from None
 
 
-def _imported_neighbours(model: Path) -> dict[str, str]:
+def imported_neighbours(model: Path) -> dict[str, str]:
     """The source of every module in the model's folder that it imports, directly or not."""
     sources: dict[Path, str] = {}
     pending = [model]
