@@ -1,12 +1,14 @@
 """Directional simulation (Bjerager 1988): the mean probability of failure along random rays."""
 
 from collections.abc import Iterator
+from functools import partial
 
 import numpy as np
 
 from hpcrel._arrays import Floats
 from hpcrel.methods import base
 from hpcrel.methods.base import NO_FAILURE, Estimate, sampled_estimate
+from hpcrel.methods.evidence import of_rays
 from hpcrel.runtime.evaluator import Evaluator
 from hpcrel.runtime.randomness import Randomness
 from hpcrel.sampling.averages import Average, mean
@@ -36,6 +38,7 @@ def estimates(evaluator: Evaluator, options: Options, random: Randomness) -> Ite
         return
     p, unresolved = np.empty(0), 0.0
     islands: list[Island] = []
+    rays, found = np.empty((0, d)), list[LineOutcome]()
     for number, size in enumerate(options.round_sizes()):
         rng = random.generator("rays", number)
         directions = rng.standard_normal((size, d))
@@ -48,6 +51,7 @@ def estimates(evaluator: Evaluator, options: Options, random: Randomness) -> Ite
             for shift in rng.random(size).tolist()
         ]
         outcomes = _search(evaluator, directions, searches)
+        rays, found = np.vstack([rays, directions]), found + outcomes
         p = np.append(p, [outcome.probability for outcome in outcomes])
         unresolved += sum(outcome.unresolved for outcome in outcomes)
         for search, outcome in zip(searches, outcomes, strict=True):
@@ -68,6 +72,7 @@ def estimates(evaluator: Evaluator, options: Options, random: Randomness) -> Ite
             doubts=_doubts(effective, overlooked),
             warnings=(_ISLANDS,) * bool(in_islands.sum() > _TOLERANCE),
             details=details,
+            evidence=partial(of_rays, rays, found),
         )
 
 

@@ -8,14 +8,19 @@ import numpy as np
 from scipy.special import ndtr, ndtri
 
 from hpcrel._arrays import Floats, Ints
-from hpcrel.sampling.averages import Average, from_errors
-from hpcrel.sampling.line_search import LineOutcome
+from hpcrel.runtime.tasks import Line
+from hpcrel.sampling.averages import Average, from_errors, ratio
+from hpcrel.sampling.line_search import LineOutcome, LineSearch
+from hpcrel.sampling.rays import radius_at
 from hpcrel.sampling.shifted_normals import effective_count
 
 FEWEST_EFFECTIVE = 15
 _THRESHOLDS = 41
 _WIDEST_COV = 0.3
-_POINTS_ON_A_STRETCH = 32
+_POINTS_ON_LINES = 2**13
+_LINES_FOR_A_CURVE = 200
+_SHIFTS = np.linspace(-1, 1, 41)
+"""Of the limit state along a line, in standard deviations."""
 
 Curve = list[tuple[float, Average]]
 """Thresholds, each with the probability that g does not exceed it."""
@@ -38,6 +43,8 @@ class Evidence:
     curve: Sequence[tuple[float, Average]] = ()
     design_point: Floats | None = None
     """If there is none, the likeliest call that failed stands for it."""
+    shares: dict[str, float] | None = None
+    """From a method that has no samples."""
 
 
 def of_samples(
@@ -54,10 +61,25 @@ def of_samples(
 
 
 def of_lines(
-    origins: Floats, direction: Floats, outcomes: Sequence[LineOutcome], weights: Floats
+    lines: Sequence[Line], outcomes: Sequence[LineOutcome], weights: Floats, pf: Average
 ) -> Evidence:
-    """Each failing stretch of a line becomes points of equal probability."""
-    shares = (np.arange(_POINTS_ON_A_STRETCH) + 0.5) / _POINTS_ON_A_STRETCH
+    groups, t, masses = _failing_stretches(outcomes)
+    u = np.array([line.origin for line in lines])[groups] + t[:, None] * lines[0].direction
+    failures = Stratum(u, weights[groups] * masses, groups, len(lines))
+    few = slice(_LINES_FOR_A_CURVE)
+    return Evidence([failures], _interpolated_curve(lines[few], outcomes[few], weights[few], pf))
+
+
+def of_rays(directions: Floats, outcomes: Sequence[LineOutcome]) -> Evidence:
+    groups, t, masses = _failing_stretches(outcomes)
+    radii = np.array([radius_at(normal, directions.shape[1]) for normal in t.tolist()])
+    return Evidence([Stratum(radii[:, None] * directions[groups], masses, groups, len(outcomes))])
+
+
+def _failing_stretches(outcomes: Sequence[LineOutcome]) -> tuple[Ints, Floats, Floats]:
+    """Gauss points in the probability of each stretch: their line, place and weight."""
+    order = min(128, max(8, _POINTS_ON_LINES // len(outcomes)))
+    nodes, weights = np.polynomial.legendre.leggauss(order)
     line, t, masses = [np.empty(0, int)], [np.empty(0)], [np.empty(0)]
     for number, (probability, _, crossings) in enumerate(outcomes):
         starts_failed = crossings[0].slope > 0 if crossings else probability > 0
@@ -65,12 +87,38 @@ def of_lines(
         for low, high in zip(edges[::2], edges[1::2], strict=False):
             side = -1 if high > -low else 1  # the lower tail keeps its digits
             first, last = ndtr(side * low), ndtr(side * high)
-            line.append(np.full(len(shares), number))
-            t.append(side * ndtri(first + shares * (last - first)))
-            masses.append(np.full(len(shares), abs(last - first) / len(shares)))
-    groups = np.concatenate(line)
-    u = origins[groups] + np.concatenate(t)[:, None] * direction
-    return Evidence([Stratum(u, weights[groups] * np.concatenate(masses), groups, len(origins))])
+            if first != last:
+                line.append(np.full(order, number))
+                t.append(side * ndtri(first + (nodes + 1) / 2 * (last - first)))
+                masses.append(abs(last - first) * weights / 2)
+    return np.concatenate(line), np.concatenate(t), np.concatenate(masses)
+
+
+def _interpolated_curve(
+    lines: Sequence[Line], outcomes: Sequence[LineOutcome], weights: Floats, pf: Average
+) -> Curve:
+    """Each line's calls also place its crossing of a nearby threshold, within a known doubt."""
+    slopes = [abs(c.slope) for outcome in outcomes for c in outcome.crossings]
+    slopes = [slope for slope in slopes if math.isfinite(slope)]
+    at_zero = weights * [outcome.probability for outcome in outcomes]
+    if not slopes or not at_zero.any():
+        return []
+    reader = LineSearch((), 0.0, 0.0)
+
+    def at(threshold: float) -> Average:
+        if not threshold:
+            return pf
+        moved = [reader.outcome(line.t, [g - threshold for g in line.g]) for line in lines]
+        p, unresolved = weights * np.transpose([outcome[:2] for outcome in moved])
+        if not p.any():
+            return Average(0.0, math.inf)
+        change = ratio(p, at_zero)
+        scatter = change.cov if len(lines) > 1 else 0.0
+        # The same lines make both errors, so they may add in full.
+        sampled = Average(pf.value * change.value, pf.cov + scatter, pf.degrees)
+        return sampled.times(Average(1.0, unresolved.sum() / p.sum() / 2))
+
+    return supported(float(np.median(slopes)) * _SHIFTS, at)
 
 
 def sampled_curve(g: Floats, weights: Floats, groups: Ints, count: int, highest: float) -> Curve:

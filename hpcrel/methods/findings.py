@@ -8,7 +8,7 @@ import numpy as np
 from hpcrel._arrays import Floats
 from hpcrel.methods.base import Estimate, sampled_estimate
 from hpcrel.methods.evidence import Evidence
-from hpcrel.methods.sensitivities import sensitivities
+from hpcrel.methods.sensitivities import row_of, sensitivities
 from hpcrel.runtime.evaluator import Evaluator
 from hpcrel.runtime.problem import response
 from hpcrel.sampling.averages import Average
@@ -21,21 +21,32 @@ def findings(evaluator: Evaluator, estimate: Estimate) -> dict[str, Any]:
     inputs, seed = evaluator.inputs, evaluator.problem.seed_input
     evidence = estimate.evidence() if estimate.evidence else Evidence()
     rows = None
-    if estimate.cov is not None and seed is None:
+    if evidence.shares is not None:
+        rows = [row_of(name, share) for name, share in evidence.shares.items()]
+    elif estimate.cov is not None and seed is None:
         rows = sensitivities(inputs, evidence.failures, estimate.pf, estimate.cov)
     u = _likeliest_failure(evaluator) if evidence.design_point is None else evidence.design_point
     point = {} if u is None else dict(zip(inputs.names, inputs.to_physical(u), strict=True))
     return {
         "sensitivities": rows,
-        "curve": [_row(threshold, pf) for threshold, pf in evidence.curve] or None,
+        "curve": _curve(dict(evidence.curve), estimate),
         "failure_point": {name: x for name, x in point.items() if name != seed} or None,
     }
 
 
-def _row(threshold: float, pf: Average) -> dict[str, float | None]:
-    estimate = sampled_estimate(pf)
-    low, high = estimate.ci95 or (None, None)
-    return {"threshold": threshold, "pf": estimate.pf, "low": low, "high": high}
+def _curve(curve: dict[float, Average], estimate: Estimate) -> list[dict[str, Any]] | None:
+    """Whatever error the method allows for beyond the samples' scatter holds at every threshold."""
+    if len(curve) < 2 or estimate.cov is None:
+        return None
+    unseen = Average(1.0, math.sqrt(max(0.0, estimate.cov**2 - curve[0.0].cov ** 2)))
+    points = {threshold: sampled_estimate(pf.times(unseen)) for threshold, pf in curve.items()}
+    if math.isclose(curve[0.0].value, estimate.pf or 0.0):
+        points[0.0] = estimate
+    return [
+        {"threshold": threshold, "pf": point.pf, "low": point.ci95[0], "high": point.ci95[1]}
+        for threshold, point in points.items()
+        if point.ci95 is not None
+    ]
 
 
 def _likeliest_failure(evaluator: Evaluator) -> Floats | None:

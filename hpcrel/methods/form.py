@@ -6,7 +6,7 @@ from typing import Annotated, Any
 
 import numpy as np
 from pydantic import Field
-from scipy.special import ndtr
+from scipy.special import log_ndtr, ndtr, softmax
 
 from hpcrel._spec import Count, Positive
 from hpcrel.inputs import Inputs
@@ -91,7 +91,7 @@ def series_estimate(
         "design_points": rows,
     }
     nearest = np.zeros_like(modes.points[0].u) if modes.origin_fails else modes.points[0].u
-    evidence = partial(Evidence, design_point=nearest)
+    evidence = partial(Evidence, design_point=nearest, shares=_shares(modes.side, betas, rows))
     return Estimate(
         pf=upper or None,
         doubts=doubts,
@@ -99,3 +99,12 @@ def series_estimate(
         details=details,
         evidence=evidence,
     )
+
+
+def _shares(side: float, betas: list[float], rows: list[dict[str, Any]]) -> dict[str, float]:
+    """Alpha squared, averaged over the modes by their probabilities."""
+    weights = softmax(log_ndtr(-side * np.array(betas)))
+    return {
+        name: float(weights @ [row["importance"][name] for row in rows])
+        for name in rows[0]["importance"]
+    }

@@ -85,10 +85,9 @@ class Correction:
     def search_error(self) -> Average:
         return search_error(float(self._weights @ self._unresolved), float(self._weights @ self._p))
 
-    def evidence(self) -> Evidence:
+    def evidence(self, pf: Average) -> Evidence:
         lines, outcomes = zip(*self._drawn, strict=True)
-        origins = np.array([line.origin for line in lines])
-        return of_lines(origins, self._survey.direction, outcomes, self._weights)
+        return of_lines(lines, outcomes, self._weights, pf)
 
     def add_lines(self, count: int, tolerance: float) -> None:
         """Algorithm 3 for one round, on lines resampled from fresh metamodel lines (eq. A.7)."""

@@ -10,6 +10,7 @@ from hpcrel.methods.evidence import of_lines
 from hpcrel.methods.line_survey import LineOptions, Survey, survey_lines
 from hpcrel.runtime.evaluator import Evaluator
 from hpcrel.runtime.randomness import Randomness
+from hpcrel.runtime.tasks import Line
 from hpcrel.sampling.averages import Average, ratio
 from hpcrel.sampling.line_search import LineOutcome
 from hpcrel.sampling.lines import SearchedLines, draw_origins, negligible, search_lines
@@ -33,7 +34,7 @@ def sample_lines(
     evaluator.stage = "line sampling"
     beta = survey.beta
     weights, p, unresolved = np.empty((3, 0))
-    across, outcomes = np.empty((0, evaluator.dimension)), list[LineOutcome]()
+    lines, outcomes = list[Line](), list[LineOutcome]()
     for number, size in enumerate(options.round_sizes()):
         numbers = range(len(p), len(p) + size)
         origins = draw_origins(random.generator("lines", number), numbers, survey.direction, beta)
@@ -49,7 +50,7 @@ def sample_lines(
         )
         survey.learn(found, origins.weights)
         weights = np.append(weights, origins.weights)
-        across, outcomes = np.vstack([across, origins.u]), outcomes + found.outcomes
+        lines, outcomes = lines + found.lines, outcomes + found.outcomes
         p = np.append(p, found.probabilities)
         unresolved = np.append(unresolved, found.unresolved)
 
@@ -69,7 +70,7 @@ def sample_lines(
             doubts=doubts,
             warnings=survey.warnings(),
             details=details,
-            evidence=partial(of_lines, across, survey.direction, outcomes, weights),
+            evidence=partial(of_lines, lines, outcomes, weights, pf),
         )
 
 
@@ -84,6 +85,6 @@ def _only_line(axis: SearchedLines, survey: Survey) -> Estimate:
     details = {**survey.details(), "lines": 1}
     if not pf:
         return Estimate(doubts=(NO_FAILURE,), details=details)
-    evidence = partial(of_lines, np.zeros((1, 1)), survey.direction, axis.outcomes[:1], np.ones(1))
     total = Average(pf, 0.0).times(search_error(unresolved, pf))
+    evidence = partial(of_lines, axis.lines[:1], axis.outcomes[:1], np.ones(1), total)
     return sampled_estimate(total, details=details, evidence=evidence)

@@ -7,6 +7,7 @@ import dataclasses
 import itertools
 import math
 from collections.abc import Iterator
+from functools import partial
 from typing import Annotated
 
 import numpy as np
@@ -118,7 +119,11 @@ def _product(correction: Correction, survey: Survey, options: Options, **counts:
     details |= {"metamodel_pf": metamodel.value, "metamodel_cov": metamodel.cov}
     pf = metamodel.times(kappa, correction.search_error())
     return sampled_estimate(
-        pf, doubts=doubts, warnings=survey.warnings(), details=details, evidence=correction.evidence
+        pf,
+        doubts=doubts,
+        warnings=survey.warnings(),
+        details=details,
+        evidence=partial(correction.evidence, pf),
     )
 
 

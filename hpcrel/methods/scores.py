@@ -8,7 +8,7 @@ import numpy as np
 from scipy.special import ndtr
 
 from hpcrel._arrays import Floats
-from hpcrel.inputs import Inputs, Variable, marginals
+from hpcrel.inputs import Variable, marginals
 from hpcrel.inputs.families import FAMILIES
 from hpcrel.inputs.marginals import Marginal
 from hpcrel.inputs.quadrature import hermite_coefficients, mean_of
@@ -18,18 +18,12 @@ _STEP = 1e-4
 _WIDEST_EDGE = 0.25
 
 
-def scores(inputs: Inputs, name: str, u: Floats, weights: Floats) -> Floats | None:
+def scores(variable: Variable, z: Floats, weights: Floats) -> Floats | None:
     """Columns for the input's mean and standard deviation, which a vector's entries share.
 
-    None for a field, a correlated input, and a distribution that has no such two parameters.
+    None for a distribution that has no such two parameters.
     """
-    variable = inputs.variables[name]
-    paired = {
-        label.split("[")[0] for *labels, _ in inputs.describe()["correlation"] for label in labels
-    }
-    if not isinstance(variable, Variable) or name in paired:
-        return None
-    marginal, z = variable.marginal(), u[:, inputs.normal_slices[name]]
+    marginal = variable.marginal()
     with np.errstate(all="ignore"):
         if isinstance(marginal, marginals.Uniform):
             found = _of_uniform(z, weights) / (marginal.upper - marginal.lower)
@@ -94,6 +88,6 @@ def _of_uniform(z: Floats, weights: Floats) -> Floats:
         typical = np.average(inset, axis=0, weights=np.maximum(weights, 0))
         width = np.minimum(_WIDEST_EDGE, typical)
         t = inset / width
-        at_ends.append(np.sum((t < 1) * (9 - 36 * t + 30 * t * t) / width, axis=1))
+        at_ends.append(np.sum(np.maximum(1 - t, 0) * (12 - 60 * t + 60 * t * t) / width, axis=1))
     low, high = at_ends
     return np.column_stack([high - low, math.sqrt(3) * (high + low - 2 * z.shape[1])])

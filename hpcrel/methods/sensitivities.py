@@ -10,12 +10,13 @@ from typing import Any
 import numpy as np
 
 from hpcrel._arrays import Floats
-from hpcrel.inputs import Inputs
+from hpcrel.inputs import Inputs, Variable
 from hpcrel.methods.evidence import FEWEST_EFFECTIVE, Stratum
 from hpcrel.methods.scores import scores
 from hpcrel.sampling.shifted_normals import effective_count
 
 _BATCHES = 64
+_DERIVATIVES = ("dpf_dmean", "dpf_dstd")
 
 
 def sensitivities(
@@ -33,18 +34,29 @@ def sensitivities(
         return None
     u = np.vstack([stratum.u for stratum in failures])
     means = _Means(failures)
-    rows = [
-        {"input": name, "share": share, "share_error": error}
-        for name, share, error in zip(inputs.normal_slices, *_shares(inputs, u, means), strict=True)
-    ]
-    for row in rows:
-        score = scores(inputs, str(row["input"]), u, means.weights)
-        for column, key in enumerate(("dpf_dmean", "dpf_dstd")):
-            row[key] = row[f"{key}_error"] = None
-            if score is not None:
-                (value,), (error,) = means.of(score[:, [column]])
-                row[key], row[f"{key}_error"] = pf * value, pf * math.hypot(error, cov * value)
-    return rows
+    shares = zip(inputs.normal_slices, *_shares(inputs, u, means), strict=True)
+    rows = {name: row_of(name, share, error) for name, share, error in shares}
+    for name, variable in _independent_variables(inputs).items():
+        score = scores(variable, u[:, inputs.normal_slices[name]], means.weights)
+        if score is not None:
+            for key, value, error in zip(_DERIVATIVES, *means.of(score), strict=True):
+                rows[name] |= {key: pf * value, f"{key}_error": pf * math.hypot(error, cov * value)}
+    return list(rows.values())
+
+
+def row_of(name: str, share: float, error: float | None = None) -> dict[str, Any]:
+    derivatives = dict.fromkeys(key + end for key in _DERIVATIVES for end in ("", "_error"))
+    return {"input": name, "share": share, "share_error": error, **derivatives}
+
+
+def _independent_variables(inputs: Inputs) -> dict[str, Variable]:
+    pairs = inputs.describe()["correlation"]
+    paired = {label.partition("[")[0] for *labels, _ in pairs for label in labels}
+    return {
+        name: spec
+        for name, spec in inputs.variables.items()
+        if isinstance(spec, Variable) and not spec.is_constant and name not in paired
+    }
 
 
 def _shares(inputs: Inputs, u: Floats, means: "_Means") -> tuple[Floats, Floats]:

@@ -6,6 +6,7 @@ docs/methods.md lists where this departs from the paper, and why.
 import math
 from collections.abc import Iterator
 from dataclasses import dataclass
+from functools import partial
 from typing import Annotated
 
 import numpy as np
@@ -14,6 +15,7 @@ from pydantic import Field
 from hpcrel._arrays import Floats
 from hpcrel._spec import Whole
 from hpcrel.methods.base import NO_FAILURE, Estimate, sampled_estimate
+from hpcrel.methods.evidence import Evidence, Stratum
 from hpcrel.methods.learning import Learner, LearningOptions
 from hpcrel.methods.training import Surrogate
 from hpcrel.runtime.evaluator import Evaluator
@@ -97,7 +99,10 @@ def _correct(
         details = {"design_points": len(training), "samples": len(chains), "K": k.value}
         details |= {"K1": k1, "K2": k2, "K_cov": k.cov}
         details |= {"metamodel_pf": metamodel.value, "metamodel_cov": metamodel.cov}
-        yield sampled_estimate(metamodel.times(k), doubts=doubts, details=details)
+        evidence = partial(chains.evidence, len(chains.g))
+        yield sampled_estimate(
+            metamodel.times(k), doubts=doubts, details=details, evidence=evidence
+        )
 
         needed = len(chains) * (chains.observed_cov() / _USUAL_COV) ** 2
         if learner.may_go_on and needed > len(chains) + 2 * len(training):
@@ -116,7 +121,7 @@ class _UnionChains:
         self._step = float(evaluator.decide("chain step", self._tuned_step)[0])
         self.u, self.g = [self._state], [evaluator.points(self._state)]
         self._in_true, self._in_metamodel = [self.g[0] <= 0], [np.ones(count, dtype=bool)]
-        self._accepted = 0
+        self._visited, self._accepted = [self._state], 0
 
     def __len__(self) -> int:
         return len(self.g) * len(self._state)
@@ -129,6 +134,7 @@ class _UnionChains:
             g, in_metamodel = self._evaluator.points(proposed), self._region(proposed)[1] > 0
             accepted = (g <= 0) | in_metamodel
             self._state = np.where(accepted[:, None], proposed, self._state)
+            self._visited.append(self._state)
             self._in_true.append(np.where(accepted, g <= 0, self._in_true[-1]))
             self._in_metamodel.append(np.where(accepted, in_metamodel, self._in_metamodel[-1]))
             self._accepted += int(accepted.sum())
@@ -147,6 +153,12 @@ class _UnionChains:
         # Chains that saw no disagreement are not exact: allow for one more than was seen.
         unseen = Average(1.0, 1 / (len(self._state) + self._accepted))
         return Average(k, math.sqrt(variance) / k, len(self) / 4).times(unseen), k1, k2
+
+    def evidence(self, steps: int) -> Evidence:
+        """The states in which the model fails. Only whole chains are independent."""
+        step, chain = np.nonzero(self._in_true[:steps])
+        u = np.array(self._visited)[step, chain]
+        return Evidence([Stratum(u, np.ones(len(u)), chain, len(self._state))])
 
     def observed_cov(self) -> float:
         _, k1, k2, linearised = self._series()
