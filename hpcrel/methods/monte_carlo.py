@@ -24,6 +24,7 @@ from hpcrel.runtime.evaluator import Evaluator
 from hpcrel.runtime.problem import Problem, response
 from hpcrel.runtime.randomness import Randomness
 from hpcrel.sampling.designs import latin_hypercube
+from hpcrel.store.journal import joined
 from hpcrel.surrogates.hdmr import CutHDMR, design_size
 
 _LARGEST_DESIGN = 200_000
@@ -85,19 +86,20 @@ def estimates(evaluator: Evaluator, options: Options, random: Randomness) -> Ite
         return
     evaluator.stage = "sampling"
     sizes = options.round_sizes()
-    stored = partial(_stored, evaluator, len(evaluator.ledger.design.rounds))
-    for samples, failures in evaluator.failure_counts(random, sizes, options.keep_points):
+    kept = options.keep_points if evaluator.problem.model.vectorized else options.max_calls
+    stored = partial(_stored, evaluator, len(evaluator.ledger.design.rounds), kept)
+    for samples, failures in evaluator.failure_counts(random, sizes, kept):
         yield replace(binomial_estimate(samples, failures), evidence=stored)
 
 
-def _stored(evaluator: Evaluator, first_round: int) -> Evidence:
-    """The samples that were kept as points, in the order of their drawing."""
+def _stored(evaluator: Evaluator, first_round: int, kept: int) -> Evidence:
+    """The first `kept` samples. Later ones have rows only where a call went wrong."""
     design = evaluator.ledger.design
-    rows = np.concatenate(
-        [np.empty(0, design.row_type), *itertools.chain(*design.rounds[first_round:])]
-    )
-    rows = rows[np.argsort(rows["item"], kind="stable")]
-    return of_samples(rows["u"], response(rows), np.ones(len(rows))) if len(rows) else Evidence()
+    rows = joined(itertools.chain(*design.rounds[first_round:]), design.row_type)
+    order = np.argsort(rows["item"], kind="stable")[:kept]
+    if not len(order):
+        return Evidence()
+    return of_samples(rows["u"][order], response(rows)[order], np.ones(len(order)))
 
 
 def _on_a_surrogate(

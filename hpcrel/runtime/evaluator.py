@@ -113,18 +113,17 @@ class Evaluator:
     ) -> Iterator[tuple[int, int]]:
         """Sample the inputs in rounds of `sizes`; yield the samples and failures so far.
 
-        Past `keep_points` samples, a vectorised model's are stored as block totals. Workers may
-        run ahead into later rounds, so a method that goes on to other calls must use `sizes` up.
+        Past `keep_points` samples, they are stored as block totals. Workers may run ahead into
+        later rounds, so a method that goes on to other calls must use `sizes` up.
         """
         before = self.ledger.calls
-        first_total = keep_points if self.problem.model.vectorized else self._max_calls
         self._sampling = rounds = SampleRounds(
             self.ledger,
             self._backend,
             source,
             sizes,
             budget=self.remaining,
-            first_total=first_total,
+            first_total=keep_points,
         )
         while rounds.has_next():
             self._afford(1)

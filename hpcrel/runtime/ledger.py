@@ -49,16 +49,18 @@ class Ledger:
     def stored_calls(self, key: int) -> Rows:
         """A failed call is replayed only if it counts as failure; otherwise it gets a new try."""
         rows = self._journal.calls(key)
-        return rows if self._keeps_failed else rows[~np.isnan(rows["g"])]
+        return rows if self._keeps_failed or not len(rows) else rows[~np.isnan(rows["g"])]
 
     def stored_totals(self, key: int) -> Rows:
         return self._journal.totals(key)
 
     def add_calls(self, rows: Rows, *, reused: bool) -> None:
-        self.design.rounds[-1].append(rows)
-        self._count(len(rows), reused)
-        self.errors += int(rows["errors"].sum())
-        self.counted_as_failure += self._keeps_failed * int(np.isnan(rows["g"]).sum())
+        if len(rows):
+            self.design.rounds[-1].append(rows)
+            self._count(len(rows), reused)
+            self.errors += int(rows["errors"].sum())
+            if self._keeps_failed:
+                self.counted_as_failure += int(np.isnan(rows["g"]).sum())
 
     def add_totals(self, totals: Rows, *, reused: bool) -> None:
         if len(totals):

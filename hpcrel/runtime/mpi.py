@@ -15,7 +15,8 @@ from hpcrel.store.result import EXIT_CODES
 T = TypeVar("T")
 
 # Polling this often gives a round trip of half a millisecond at a few percent of an idle core.
-_BACKOFF_SECONDS = 2e-4
+BACKOFF_SECONDS = 2e-4
+_TASK_SECONDS = 0.2
 
 
 def lead_or_serve(work: Callable[[Backend], T], workers: int | None) -> T:
@@ -27,9 +28,9 @@ def lead_or_serve(work: Callable[[Backend], T], workers: int | None) -> T:
 
     outcome: tuple[Any, BaseException | None] = (None, None)
     try:
-        with MPICommExecutor(world, backoff=_BACKOFF_SECONDS) as executor:
+        with MPICommExecutor(world, backoff=BACKOFF_SECONDS) as executor:
             if executor is not None:
-                pool = Pool("mpi", lambda: executor, lambda: world.size - 1, 0.2, True)
+                pool = pool_of(executor, world.size - 1)
                 try:
                     outcome = (work(pool), None)
                 except BaseException as error:
@@ -44,6 +45,10 @@ def lead_or_serve(work: Callable[[Backend], T], workers: int | None) -> T:
     if raised is not None:
         raise raised
     return value  # type: ignore[no-any-return]
+
+
+def pool_of(executor: Any, workers: int) -> Pool:
+    return Pool("mpi", lambda: executor, lambda: workers, _TASK_SECONDS, knows_what_runs=True)
 
 
 def _world(workers: int | None) -> Any:

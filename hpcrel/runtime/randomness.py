@@ -1,5 +1,6 @@
 """Keyed randomness: a draw depends on the seed and on what it is for, and on nothing else."""
 
+import functools
 import zlib
 from dataclasses import dataclass
 
@@ -25,10 +26,20 @@ class Randomness:
 
     def normal_rows(self, rows: range, dimension: int) -> Floats:
         """Those rows of an endless table of standard normal numbers."""
-        size = max(1, _VALUES_PER_BLOCK // dimension)
+        size = _rows_per_block(dimension)
         table = np.empty((len(rows), dimension))
         for block in range(rows.start // size, -(-rows.stop // size)):
             start, stop = max(rows.start, block * size), min(rows.stop, (block + 1) * size)
-            drawn = self.generator(block).standard_normal((stop - block * size, dimension))
-            table[start - rows.start : stop - rows.start] = drawn[start - block * size :]
+            drawn = _normal_block(self, block, dimension)[start - block * size :]
+            table[start - rows.start : stop - rows.start] = drawn[: stop - start]
         return table
+
+
+def _rows_per_block(dimension: int) -> int:
+    return max(1, _VALUES_PER_BLOCK // dimension)
+
+
+@functools.lru_cache(maxsize=2)
+def _normal_block(source: Randomness, block: int, dimension: int) -> Floats:
+    """Kept, because a block can only be drawn from its start and the next task wants its rest."""
+    return source.generator(block).standard_normal((_rows_per_block(dimension), dimension))

@@ -4,12 +4,14 @@ What they finish is journalled at once, but goes on the books only when its roun
 So a result rests on the same calls whether or not anything ran ahead.
 """
 
+import bisect
 import itertools
 import math
 from collections import deque
 from collections.abc import Iterator
 from dataclasses import dataclass
 from functools import partial
+from typing import Any
 
 import numpy as np
 
@@ -137,15 +139,23 @@ def _split(items: range, at: int) -> tuple[range, range]:
 
 def _stored_part(items: range, calls: Rows, totals: Rows) -> tuple[Rows, Rows, list[range]]:
     """The stored calls and totals that cover part of `items` once each, and the gaps left."""
-    covered = np.zeros(len(items), dtype=bool)
-    blocks = totals[(totals["start"] >= items.start) & (totals["stop"] <= items.stop)]
-    usable = np.zeros(len(blocks), dtype=bool)
+    blocks = totals[_within(totals["start"], items)]
+    usable, covered_to = np.zeros(len(blocks), dtype=bool), items.start
     for index, (start, stop, _) in enumerate(blocks.tolist()):
-        span = covered[start - items.start : stop - items.start]
-        if not span.any():
-            span[:] = usable[index] = True
-    rows = calls[slice(*np.searchsorted(calls["item"], [items.start, items.stop]))]
-    rows = rows[~covered[rows["item"] - items.start]]
-    covered[rows["item"] - items.start] = True
-    edges = items.start + np.flatnonzero(np.diff(covered, prepend=True, append=True))
-    return rows, blocks[usable], [range(a, b) for a, b in edges.reshape(-1, 2).tolist()]
+        if covered_to <= start and stop <= items.stop:
+            usable[index], covered_to = True, stop
+    blocks, rows = blocks[usable], calls[_within(calls["item"], items)]
+    if len(blocks):
+        begun, ended = (
+            np.searchsorted(blocks[e], rows["item"], "right") for e in ("start", "stop")
+        )
+        rows = rows.compress(begun == ended)
+    starts = np.sort(np.concatenate([blocks["start"], rows["item"], [items.stop]]))
+    stops = np.sort(np.concatenate([[items.start], blocks["stop"], rows["item"] + 1]))
+    gaps = np.column_stack([stops, starts])[stops < starts]
+    return rows, blocks, list(itertools.starmap(range, gaps.tolist()))
+
+
+def _within(ascending: Any, items: range) -> slice:
+    # NumPy's search would first copy the whole column.
+    return slice(*(bisect.bisect_left(ascending, edge) for edge in (items.start, items.stop)))

@@ -11,7 +11,7 @@ from hpcrel.runtime.problem import response
 from hpcrel.runtime.randomness import Randomness
 from hpcrel.runtime.worker import Worker
 
-_VALUES_AT_ONCE = 2**17
+_VALUES_AT_ONCE = 2**18
 
 
 class Search(Protocol):
@@ -54,7 +54,9 @@ def evaluate_samples(
     for start in range(0, len(items), size):
         block = items[start : start + size]
         u = source.normal_rows(block, dimension)
-        if not (as_totals and worker.count(round_key, block, u)):
+        if as_totals:
+            worker.count(round_key, block, u)
+        else:
             evaluate_points(round_key, np.arange(block.start, block.stop), u, worker)
 
 

@@ -6,7 +6,7 @@ import uuid
 from collections.abc import Callable
 from dataclasses import dataclass, field
 from pathlib import Path
-from typing import Any
+from typing import Any, NamedTuple
 
 import numpy as np
 
@@ -49,8 +49,18 @@ class ModelFailed(RunError):
     """A model call raised, or gave no finite number, and the policy is to stop."""
 
 
+class _Try(NamedTuple):
+    answer: Floats
+    raised: bool
+    cause: str
+    """Why some g is not finite, if one is not."""
+
+
 class Worker:
     def __init__(self, setup: Setup) -> None:
+        # Once it has freed an array this large, glibc keeps smaller ones' memory for reuse (see
+        # mallopt(3)). Otherwise each temporary array of bulk sampling is paged in anew.
+        np.empty(2**21)
         self.problem = setup.problem
         self._writer = setup.new_writer()
         self._reply = Reply(journalled=False)
@@ -86,23 +96,39 @@ class Worker:
                 if cause and self.problem.on_error == "stop":
                     raise self._failure(batch, cause)
         finally:
-            self._reply.rows.append(rows[:done][_was_called(rows[:done])])
+            self._reply.rows.append(_called(rows[:done]))
 
-    def count(self, round_key: int, items: range, u: Floats) -> bool:
-        """Journal only how many of these points fail. False if any needs the error policy."""
+    def count(self, round_key: int, items: range, u: Floats) -> None:
+        """Journal how many of these points fail, and rows only for those whose call went wrong."""
         signals.check()
-        inputs, start = self.problem.inputs, time.perf_counter()
-        answer, _, cause = self._attempt(inputs.split(inputs.to_physical(u)), len(u))
-        if cause:
-            return False
-        totals = np.array([(items.start, items.stop, np.count_nonzero(answer[:, 0] <= 0))], TOTALS)
-        self._journal(Kind.TOTALS, round_key, totals, time.perf_counter() - start)
+        inputs, started = self.problem.inputs, time.time()
+        values = inputs.split(inputs.to_physical(u))
+        tried = self._attempt(values, len(u))
+        if not tried.cause:
+            failures = np.count_nonzero(tried.answer[:, 0] <= 0)
+            totals = np.array([(items.start, items.stop, failures)], TOTALS)
+            self._add_totals(round_key, totals, time.time() - started)
+            return
+        rows = self.problem.blank_rows(u)
+        rows["item"], rows["started"] = items, started
+        cause = self._complete(rows, values, tried)
+        rows["seconds"] = (time.time() - started) / len(rows)
+        self._add_totals(round_key, _totals_between_errors(rows), time.time() - started)
+        self._journal(Kind.CALLS, round_key, troubled := rows[rows["errors"] > 0], 0.0)
+        self._reply.rows.append(troubled)
+        if cause and self.problem.on_error == "stop":
+            raise self._failure(troubled, cause)
+
+    def _add_totals(self, round_key: int, totals: Rows, seconds: float) -> None:
+        self._journal(Kind.TOTALS, round_key, totals, seconds)
         self._reply.totals.append(totals)
-        return True
 
     def _call(self, rows: Rows, values: dict[str, Floats]) -> str:
-        """Evaluate with retries. Returns why the first failed row failed, if one did."""
-        answer, raised, cause = self._attempt(values, len(rows))
+        return self._complete(rows, values, self._attempt(values, len(rows)))
+
+    def _complete(self, rows: Rows, values: dict[str, Floats], tried: _Try) -> str:
+        """Fill in g, with retries. Returns why the first failed row failed, if one did."""
+        answer, raised, cause = tried
         if raised and len(rows) > 1:
             # An exception does not say which point caused it; halving finds out.
             cause = ""
@@ -130,8 +156,7 @@ class Worker:
             row["errors"] += 1
         return cause
 
-    def _attempt(self, values: dict[str, Floats], count: int) -> tuple[Floats, bool, str]:
-        """The answer, whether the model raised, and why some g is not finite if one is not."""
+    def _attempt(self, values: dict[str, Floats], count: int) -> _Try:
         try:
             answer = self.problem.evaluate(values)
         except RunError:
@@ -139,17 +164,17 @@ class Worker:
         except (Exception, SystemExit) as error:
             # The signal may have killed a solver: that is no fault of this point.
             signals.check()
-            return np.full((count, 1), np.nan), True, _describe(error)
+            return _Try(np.full((count, 1), np.nan), True, _describe(error))
         finite = np.isfinite(answer[:, 0])
         if finite.all():
-            return answer, False, ""
+            return _Try(answer, False, "")
         signals.check()
         first = answer[~finite][0]
-        return answer, False, f"it returned {first[1:] if len(first) > 1 else first[0]}"
+        return _Try(answer, False, f"it returned {first[1:] if len(first) > 1 else first[0]}")
 
     def _journal(self, kind: Kind, round_key: int, rows: Rows, seconds: float) -> None:
         if self._writer is not None:
-            called = rows[_was_called(rows)] if kind == Kind.CALLS and len(rows) > 1 else rows
+            called = _called(rows) if kind == Kind.CALLS and len(rows) > 1 else rows
             self._writer.append(kind, round_key, called.tobytes(), seconds)
 
     def _failure(self, rows: Rows, cause: str) -> ModelFailed:
@@ -170,8 +195,20 @@ def _fill(rows: Rows, answer: Floats) -> None:
         rows["limit_states"] = answer[:, 1:]
 
 
-def _was_called(rows: Rows) -> Any:
-    return ~np.isnan(rows["g"]) | (rows["errors"] > 0)
+def _totals_between_errors(rows: Rows) -> Rows:
+    """A total for each unbroken stretch of calls that gave a value at their first try."""
+    is_sound = np.isfinite(rows["g"]) & (rows["errors"] == 0)
+    starts, stops = np.flatnonzero(np.diff(is_sound, prepend=False, append=False)).reshape(-1, 2).T
+    failures = np.append(0, np.cumsum(rows["g"] <= 0))
+    totals = np.empty(len(starts), TOTALS)
+    totals["start"], totals["stop"] = rows["item"][0] + starts, rows["item"][0] + stops
+    totals["failures"] = failures[stops] - failures[starts]
+    return totals
+
+
+def _called(rows: Rows) -> Rows:
+    has_no_value = np.isnan(rows["g"])
+    return rows[~has_no_value | (rows["errors"] > 0)] if has_no_value.any() else rows
 
 
 def _describe(error: BaseException) -> str:

@@ -1,11 +1,12 @@
 """The append-only, checksummed record of a run. Each writer has a file of its own."""
 
+import functools
 import io
 import os
 import struct
 import zlib
 from collections import defaultdict
-from collections.abc import Iterator
+from collections.abc import Iterable, Iterator
 from enum import IntEnum
 from pathlib import Path
 from typing import Any
@@ -37,6 +38,7 @@ class Kind(IntEnum):
 TOTALS = np.dtype([("start", "<i8"), ("stop", "<i8"), ("failures", "<i8")])
 
 
+@functools.cache
 def call_type(dimension: int, columns: int, limit_states: int) -> np.dtype[np.void]:
     """One model evaluation. `item` and `step` place it in its round; g is NaN if it failed."""
     return np.dtype(
@@ -53,6 +55,11 @@ def call_type(dimension: int, columns: int, limit_states: int) -> np.dtype[np.vo
             ("x", "<f8", (columns,)),
         ]
     )
+
+
+def joined(parts: Iterable[Rows], row_type: np.dtype[np.void]) -> Rows:
+    """NumPy would compare the types of all parts, and then copy field by field."""
+    return np.frombuffer(b"".join([part.tobytes() for part in parts]), row_type)
 
 
 def encode_array(array: NDArray[Any]) -> bytes:
@@ -111,25 +118,28 @@ class Journal:
 
     def __init__(self, files: list[Path], row_type: np.dtype[np.void]) -> None:
         self._row_type = row_type
-        self._payloads: dict[tuple[int, int], list[bytes]] = defaultdict(list)
+        self._payloads: dict[tuple[int, int], bytearray] = defaultdict(bytearray)
         for path in files:
             for kind, key, payload in read_records(path):
-                self._payloads[kind, key].append(payload)
+                self._payloads[kind, key] += payload
 
     def calls(self, round_key: int) -> Rows:
         """A round's evaluations in order of item and step. Of duplicates, the latest counts."""
         rows = self._rows(Kind.CALLS, round_key, self._row_type)
-        rows = rows[np.lexsort((rows["step"], rows["item"]))]
+        if not len(rows):
+            return rows
+        order = np.lexsort((rows["step"], rows["item"]))
         latest = np.ones(len(rows), dtype=bool)
-        latest[:-1] = (np.diff(rows["item"]) != 0) | (np.diff(rows["step"]) != 0)
-        return rows[latest]
+        latest[:-1] = (np.diff(rows["item"][order]) != 0) | (np.diff(rows["step"][order]) != 0)
+        return rows.take(order[latest])
 
     def totals(self, round_key: int) -> Rows:
         return np.unique(self._rows(Kind.TOTALS, round_key, TOTALS))
 
     def decision(self, key: int) -> NDArray[Any] | None:
+        """Of duplicates, the first counts."""
         payloads = self._payloads.get((Kind.DECISION, key))
-        return np.load(io.BytesIO(payloads[0]), allow_pickle=False) if payloads else None
+        return np.load(io.BytesIO(payloads), allow_pickle=False) if payloads else None
 
     def count_finished(self) -> int:
         """How many evaluations gave a value."""
@@ -143,4 +153,4 @@ class Journal:
         return count
 
     def _rows(self, kind: Kind, key: int, row_type: np.dtype[np.void]) -> Rows:
-        return np.frombuffer(b"".join(self._payloads.get((kind, key), [])), dtype=row_type)
+        return np.frombuffer(self._payloads.get((kind, key), b""), dtype=row_type)

@@ -1,5 +1,6 @@
 from concurrent.futures import Future
 
+import h5py
 import numpy as np
 import pytest
 from hypothesis import given
@@ -13,9 +14,10 @@ from hpcrel.runtime.dispatch import Dispatcher
 from hpcrel.runtime.evaluator import Evaluator
 from hpcrel.runtime.problem import Problem
 from hpcrel.runtime.randomness import Randomness
+from hpcrel.runtime.samples import _stored_part
 from hpcrel.runtime.worker import Reply, Setup
-from hpcrel.store.journal import Journal, call_type
-from tests.support import standard
+from hpcrel.store.journal import TOTALS, Journal, call_type
+from tests.support import numbers, standard
 
 
 def evaluator_in(folder):
@@ -99,3 +101,36 @@ def test_no_kind_of_failed_call_is_safe(bad):
         hpcrel.run(standard("u"), g, "monte-carlo", retries=2)
     counted = hpcrel.run(standard("u"), g, "monte-carlo", on_error="failure")
     assert counted.pf == hpcrel.run(standard("u"), "1 - u", "monte-carlo").pf
+
+
+@pytest.mark.parametrize("raises", [False, True])
+def test_past_the_kept_points_only_failed_calls_are_stored_as_rows(tmp_path, raises):
+    def g(u):
+        if raises and (u < -2.5).any():
+            raise ValueError("too far")
+        return np.where(u < -2.5, np.nan, 2 - u)
+
+    def run(model, **options):
+        options |= {"keep_points": 1000, "max_calls": 5000, "target_cov": 0.001}
+        return hpcrel.run(standard("u"), model, "monte-carlo", **options)
+
+    first, again = (run(g, vectorized=True, on_error="failure", out=tmp_path) for _ in range(2))
+    assert first.pf == run("min(2 - u, 2.5 + u)").pf
+    assert (numbers(again), again.calls_reused) == (numbers(first), 5000)
+    with h5py.File(tmp_path / "run.h5") as file:
+        stored = file["doe/g"][:]
+    assert len(stored) > 1000
+    assert np.isnan(stored[1000:]).all()
+    assert first.details["calls_stored_as_totals"] == 5000 - len(stored)
+
+
+@given(st.sets(st.integers(0, 40)), st.sets(st.tuples(st.integers(0, 40), st.integers(1, 9))))
+def test_stored_rows_totals_and_gaps_cover_a_round_exactly_once(items, blocks):
+    calls = np.zeros(len(items), call_type(1, 1, 0))
+    calls["item"] = sorted(items)
+    totals = np.array([(start, start + size, 0) for start, size in sorted(blocks)], TOTALS)
+    rows, totals, gaps = _stored_part(range(5, 35), calls, totals)
+    in_totals = [i for start, stop, _ in totals.tolist() for i in range(start, stop)]
+    in_gaps = [i for gap in gaps for i in gap]
+    assert sorted([*rows["item"], *in_totals, *in_gaps]) == list(range(5, 35))
+    assert not items.intersection(in_gaps)
