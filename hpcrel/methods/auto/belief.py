@@ -9,6 +9,7 @@ from scipy.optimize import NonlinearConstraint, minimize
 from scipy.special import log_ndtr, ndtr
 
 from hpcrel._arrays import Floats
+from hpcrel.methods.training import finite
 from hpcrel.sampling.exploring import directions
 from hpcrel.sampling.shifted_normals import ShiftedNormals
 from hpcrel.surrogates.blend.process import Process
@@ -20,6 +21,7 @@ SURPRISE = 4.0
 _STARTS = 24
 _STEPS = 4
 _SAME_CENTRE = 1.0
+_FLANK = 1.0
 _NEGLIGIBLE = math.log(1e-4)
 
 
@@ -83,6 +85,12 @@ class Belief:
     def mean(self, u: Floats) -> Floats:
         return np.min([b.process.mean(u) / b.slope for b in self.branches], axis=0)  # type: ignore[no-any-return]
 
+    def fails_near(self, u: Floats) -> bool:
+        """Whether a short step from this point, down any branch, reaches failure."""
+        gradients = np.vstack([branch.process.slopes(u[None])[1] for branch in self.branches])
+        steps = gradients / (np.linalg.norm(gradients, axis=1, keepdims=True) + 1e-300)
+        return bool(self.mean(np.vstack([u, u - _FLANK * steps])).min() <= 0)
+
     def failure(self, u: Floats) -> tuple[Floats, Floats]:
         """As a region to sample: a margin, and the chance of failure."""
         return self._region(u, 1.0)
@@ -115,7 +123,7 @@ class Belief:
             return None
         fails = NonlinearConstraint(lambda u: self.mean(u[None])[0], -math.inf, 0.0)
         start = points[np.linalg.norm(points, axis=1).argmin()]
-        found = minimize(
+        found = minimize(  # type: ignore[call-overload]
             lambda u: u @ u,
             start,
             jac=lambda u: 2 * u,
@@ -142,6 +150,14 @@ class Belief:
 def _leading(means: Floats, stds: Floats) -> tuple[Floats, Floats]:
     at = np.argmin(means / np.hypot(stds, 0.01), axis=0), np.arange(means.shape[1])
     return means[at], stds[at]
+
+
+def signed(g: Floats) -> Floats:
+    """Finite values, with a plateau at exactly zero lowered so that it plainly fails."""
+    g = finite(g)
+    if np.count_nonzero(g == 0) < 2 or not (g > 0).any():
+        return g
+    return np.where(g == 0, -np.quantile(g[g > 0], 0.1), g)
 
 
 def widening(errors: Floats) -> float:

@@ -10,7 +10,7 @@ import numpy as np
 from scipy.special import ndtr
 
 from hpcrel._arrays import Bools, Floats, Ints
-from hpcrel.methods.auto.belief import SURPRISE, widening
+from hpcrel.methods.auto.belief import SURPRISE, signed, widening
 from hpcrel.methods.auto.region import FailureRegion
 from hpcrel.methods.evidence import Evidence, Stratum, supported
 from hpcrel.methods.training import finite
@@ -45,7 +45,7 @@ class Correction:
         g = self._evaluator.points(u)
         self.u, self.g = np.vstack([self.u, u]), np.append(self.g, g)
         self._weights = np.append(self._weights, table[:, -1])
-        errors = self._belief.misfits(u, finite(self.g)[-len(g) :])
+        errors = self._belief.misfits(u, signed(self.g)[-len(g) :])
         self._errors = np.append(self._errors, errors)
         self._on_tests = self._belief.predictor(self.u)
 

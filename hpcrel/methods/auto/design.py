@@ -7,14 +7,14 @@ import numpy as np
 from scipy.special import erfcx
 
 from hpcrel._arrays import Floats
-from hpcrel.methods.auto.belief import Belief, Branch, widening
+from hpcrel.methods.auto.belief import Belief, Branch, signed, widening
 from hpcrel.methods.auto.tracing import Trace
-from hpcrel.methods.training import finite
 from hpcrel.runtime.evaluator import Evaluator
 from hpcrel.surrogates.blend.process import Data, Process, Settings, tune
 
 _RECENT_ERRORS = 16
 _IN_DOUBT = 4.0
+_ANCHORS = 12
 
 
 @dataclass
@@ -53,7 +53,7 @@ class Design:
         """The first `tests` points lie near the limit state, and show how far to trust the fit."""
         if not len(g):
             return
-        values = finite(np.append(self.g, g))[len(self) :]
+        values = signed(np.append(self.g, g))[len(self) :]
         self.u, self.g = np.vstack([self.u, u]), np.append(self.g, g)
         errors, (means, stds) = belief.errors(u, values), belief.by_branch(u)
         own_stds = stds / belief.widening
@@ -80,17 +80,20 @@ class Design:
             self._errors = recent[-max(tests, _RECENT_ERRORS) :]
 
     def add_branch(self, trace: Trace) -> None:
-        """A mode with no plane to show where it is safe takes all the safe points."""
-        if trace.at_origin is None:
-            part = _Part(self.u[self.g > 0], self.g[self.g > 0])
-        else:
-            part = _Part(np.zeros_like(self.u[:1]), np.array([trace.at_origin]))
+        """Where it is safe comes from its plane, well away from zero, or from the safe points."""
+        u, g = self.u[self.g > 0], self.g[self.g > 0]
+        if (plane := trace.plane) is not None:
+            u, g = np.vstack([np.zeros_like(plane.u), u]), np.append(0.0, g)
+            values = plane.g + (u - plane.u) @ plane.gradient
+            kept = np.flatnonzero(values >= values[0] / 2)[: _ANCHORS + u.shape[1]]
+            u, g = u[kept], np.maximum(values, g)[kept]
+        part = _Part(u, g)
         part.add(trace.u, trace.g)
         self._parts.append(part)
         self.u, self.g = np.vstack([self.u, trace.u]), np.append(self.g, trace.g)
 
     def _refit(self, part: _Part, radius: float) -> Branch:
-        data = Data(part.u, finite(part.g), self._evaluator.inputs.to_physical, radius)
+        data = Data(part.u, signed(part.g), self._evaluator.inputs.to_physical, radius)
         self._fits += 1
         numbers = self._evaluator.decide(
             f"surrogate {self._fits}", lambda: tune(data, part.settings).packed()

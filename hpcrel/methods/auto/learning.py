@@ -146,7 +146,7 @@ class Learner:
     def _explain(self, u: Floats, g: float, random: Randomness) -> None:
         trace = None
         may_trace = self._fruitless < _FRUITLESS_TRACES and not self.has_too_many_modes
-        if may_trace and self.belief.mean(u[None])[0] > 0:
+        if may_trace and not self.belief.fails_near(u):
             trace = Tracer(self._evaluator, self.belief, random, self._distance).follow(u, g)
             self._fruitless += trace is None
         if trace is None:

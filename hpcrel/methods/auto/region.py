@@ -39,9 +39,8 @@ class Sample:
         reached = np.searchsorted(
             np.cumsum(self.weights[order]), _THINNEST_BAND * self.weights @ self.chances
         )
-        return np.hypot(
-            caution * self.std, self.mean[order[min(max(int(reached), 16), len(order) - 1)]]
-        )
+        thinnest = float(self.mean[order[min(max(int(reached), 16), len(order) - 1)]])
+        return np.hypot(caution * self.std, thinnest)
 
     @cached_property
     def test_chances(self) -> Floats:

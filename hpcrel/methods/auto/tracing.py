@@ -15,6 +15,7 @@ from hpcrel.sampling.design_point import DesignPoint, has_direction
 _DIFFERENCE_STEP = 0.05
 _CLOUD = 8
 _MOST_WALKS = 10
+_PATIENCE, _LEAST_PROGRESS = 3, 0.1
 
 
 class Trace(NamedTuple):
@@ -22,8 +23,8 @@ class Trace(NamedTuple):
 
     u: Floats
     g: Floats
-    at_origin: float | None = None
-    """For a nearly plane mode, the plane's value at the origin. The calls then all fail."""
+    plane: DesignPoint | None = None
+    """If the mode is nearly plane. The calls then all fail."""
 
 
 class Tracer:
@@ -43,9 +44,9 @@ class Tracer:
         stencil = u + _DIFFERENCE_STEP * np.eye(len(u))
         values = self._evaluator.points(stencil)
         plane = DesignPoint(u, g, (values - g) / _DIFFERENCE_STEP, converged=False)
-        if not has_direction(plane.gradient) or (values > 0).any():
+        if not has_direction(plane.gradient) or plane.beta <= 0:
             return self._walk(u[None], np.array([g]))
-        centre = (max(plane.beta, 0.0) + 0.5) * plane.alpha
+        centre = (plane.beta + 0.5) * plane.alpha
         if plane.beta > self._distance + 1 or self._belief.mean(centre[None])[0] <= 0:
             return None
         lateral = 0.7 * self._random.generator().standard_normal((_CLOUD, len(u)))
@@ -54,12 +55,14 @@ class Tracer:
         new = (found <= 0) & (self._belief.mean(cloud) > 0)
         if np.mean(found <= 0) < 0.75:
             return self._walk(np.vstack([u, cloud[new]]), np.append(g, found[new]))
-        points, at_origin = np.vstack([u, stencil, cloud[new]]), g - float(plane.gradient @ u)
-        return Trace(points, np.concatenate([[g], values, found[new]]), at_origin)
+        fails = values <= 0
+        points = np.vstack([u, stencil[fails], cloud[new]])
+        return Trace(points, np.concatenate([[g], values[fails], found[new]]), plane)
 
     def _walk(self, u: Floats, g: Floats) -> Trace | None:
         """With no plane to follow, random moves from the likeliest failures lead further in."""
         size, step, arrivals = max(16, u.shape[1]), 0.5, 0
+        nearest = [math.inf] * _PATIENCE
         for number in range(_MOST_WALKS):
             failures = u[g <= 0]
             likeliest = failures[np.argsort(np.linalg.norm(failures, axis=1))[: size // 4]]
@@ -68,8 +71,11 @@ class Tracer:
             found = self._evaluator.points(moved)
             known = (found <= 0) & (self._belief.mean(moved) <= 0)
             u, g = np.vstack([u, moved[~known]]), np.append(g, found[~known])
-            arrivals = int(np.sum(np.linalg.norm(u[g <= 0], axis=1) <= self._radius))
-            if arrivals >= size / 2 or known.mean() > 0.5:
+            radii = np.linalg.norm(u[g <= 0], axis=1)
+            arrivals = int(np.sum(radii <= self._radius))
+            nearest.append(radii.min())
+            has_stalled = nearest[-1] > nearest[-1 - _PATIENCE] - _LEAST_PROGRESS
+            if arrivals >= size / 2 or known.mean() > 0.5 or has_stalled:
                 break
             step = min(0.7, step * (1.2 if np.mean(found <= 0) > 0.25 else 0.7))
         return Trace(u, g) if arrivals else None
