@@ -1,0 +1,86 @@
+"""A series of faults in one run, which must then end as if it had met none."""
+
+import contextlib
+import ctypes
+import itertools
+import json
+import random
+import subprocess
+import tempfile
+from collections.abc import Iterator
+from dataclasses import dataclass
+from pathlib import Path
+
+import h5py
+import numpy as np
+import psutil
+
+import hpcrel
+from fault_checks.attempt import Attempt
+from fault_checks.run import Run, descendants, require
+from tests.support import numbers
+
+KINDS = ("kill-master", "kill-worker", "sigterm", "ctrl-c", "torn-journal", "full-disk")
+METHODS = ("line-sampling", "monte-carlo", "subset", "mls", "auto")
+_BECOME_SUBREAPER = 36
+
+
+@dataclass(frozen=True)
+class Plan:
+    backend: str
+    model: str
+    method: str
+    faults: tuple[str, ...]
+    seed: int
+
+
+def suffer_and_finish(plan: Plan, run: Run) -> None:
+    rng, attempt = random.Random(plan.seed), None
+    for kind in plan.faults:
+        attempt = attempt or Attempt(run, rng)
+        attempt = None if attempt.suffer(kind) else attempt
+    if attempt:
+        attempt.suffer("ctrl-c")
+    budget = run.journalled().total() + 40
+    Attempt(run, rng, budget).end(code=3)
+    whole = Run(run.folder / "whole", "serial", "python", plan.method)
+    expected = hpcrel.run_job(whole.job(budget), out=whole.out)
+    require(numbers(json.loads(run.printed("stdout"))) == numbers(expected), "another result")
+    with h5py.File(run.out / "run.h5") as ours, h5py.File(whole.out / "run.h5") as theirs:
+        same = all(np.array_equal(ours[name], theirs[name]) for name in ("doe/x", "doe/g"))
+    require(same, "another design")
+    needed = whole.logged()
+    twice = [x for x, times in run.journalled().items() if times > max(1, needed[x])]
+    require(not twice, f"{len(twice)} stored calls were made again")
+
+
+def findings_of(plan: Plan) -> list[str]:
+    # Orphans then stay this process's descendants, so none can hide and no stranger is ended.
+    ctypes.CDLL(None).prctl(_BECOME_SUBREAPER, 1, 0, 0, 0)
+    with tempfile.TemporaryDirectory() as folder:
+        run = Run(Path(folder), plan.backend, plan.model, plan.method)
+        subprocess.run(
+            ["mount", "-t", "tmpfs", "-o", "size=8m", "disk", run.out.parent], check=True
+        )
+        try:
+            suffer_and_finish(plan, run)
+        except Exception as error:
+            return [f"{plan}, after {run.last_fault}: {error!r}\n{run.printed('stderr')[-2000:]}"]
+        finally:
+            for process in descendants():
+                with contextlib.suppress(psutil.NoSuchProcess):
+                    process.kill()
+            subprocess.run(["umount", "--lazy", run.out.parent], check=True)
+    return []
+
+
+def plans(counts: dict[str, int], kinds: list[str], models: list[str], seed: int) -> Iterator[Plan]:
+    """Each run suffers every kind of fault once, in a random order."""
+    rng = random.Random(seed)
+    for backend, count in counts.items():
+        possible = [kind for kind in kinds if (backend, kind) != ("serial", "kill-worker")]
+        choices = zip(itertools.cycle(models), itertools.cycle(METHODS))
+        while count > 0 and possible:
+            faults = tuple(rng.sample(possible, len(possible))[:count])
+            yield Plan(backend, *next(choices), faults, rng.getrandbits(32))
+            count -= len(faults)
