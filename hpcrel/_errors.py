@@ -6,19 +6,22 @@ from contextlib import contextmanager
 
 
 class InvalidInput(ValueError):
-    """Bad input. `problem` gives the cause and the remedy; `key` and `file` say where."""
+    """Bad input. `problem` gives the cause and the remedy; `key`, `file` and `line` say where."""
 
-    def __init__(self, problem: str, key: str = "", file: str = "") -> None:
-        super().__init__(problem, key, file)
-        self.problem, self.key, self.file = problem, key, file
+    def __init__(
+        self, problem: str, key: str = "", file: str = "", line: int | None = None
+    ) -> None:
+        super().__init__(problem, key, file, line)
+        self.problem, self.key, self.file, self.line = problem, key, file, line
 
     def __str__(self) -> str:
-        return ": ".join(part for part in (self.file, self.key, self.problem) if part)
+        line = f"line {self.line}" if self.line else ""
+        return ": ".join(part for part in (self.file, line, self.key, self.problem) if part)
 
     def under(self, table: str) -> "InvalidInput":
         """The same error, with its key placed inside `table`."""
         key = ".".join(part for part in (table, self.key) if part)
-        return InvalidInput(self.problem, key, self.file)
+        return InvalidInput(self.problem, key, self.file, self.line)
 
 
 class RunError(RuntimeError):
@@ -41,5 +44,5 @@ def keyed(table: str = "", file: object = "") -> Iterator[None]:
     except InvalidInput as error:
         placed = error.under(table)
         raise InvalidInput(
-            placed.problem, placed.key, placed.file or str(file)
+            placed.problem, placed.key, placed.file or str(file), placed.line
         ) from error.__cause__

@@ -67,7 +67,8 @@ def _first_fault(error: ValidationError, table: dict[str, Any]) -> InvalidInput:
     if fault["type"] == "missing":
         return InvalidInput("this key is required; add it.", str(fault["loc"][-1])).under(key)
     wanted = fault["msg"].replace("Input should", "should").split(", unable to")[0]
-    return InvalidInput(f"{wanted}; got {repr(fault['input'])[:80]}.", key)
+    remedy = " Write it without quotes, as in 2500.5." * fault["type"].startswith("float_parsing")
+    return InvalidInput(f"{wanted}; got {repr(fault['input'])[:80]}.{remedy}", key)
 
 
 def _key(location: tuple[int | str, ...], table: Any) -> str:

@@ -5,15 +5,14 @@ from typing import Annotated, Literal
 
 from cyclopts import App, Parameter
 
+from hpcrel.cli.flags import Json
+
 app = App(
     name="data",
     help="Make the HDF5 data sets that jobs read.",
     default_parameter=Parameter(negative=(), show_default=False),
 )
 
-Json = Annotated[
-    bool, Parameter(help="Print one JSON object, and nothing else, on standard output.")
-]
 Overwrite = Annotated[bool, Parameter(help="Replace OUT if it exists.")]
 Words = Annotated[list[str] | None, Parameter(consume_multiple=True)]
 

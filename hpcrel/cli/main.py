@@ -10,7 +10,8 @@ from cyclopts import App, CycloptsError, Parameter
 
 from hpcrel._errors import InvalidInput
 from hpcrel._version import VERSION
-from hpcrel.cli import data
+from hpcrel.cli import data, results, starting
+from hpcrel.cli.flags import Json
 from hpcrel.runtime import launcher, signals
 
 app = App(
@@ -20,10 +21,9 @@ app = App(
     default_parameter=Parameter(negative=(), show_default=False),
 )
 app.command(data.app, name="data")
+for command in (results.report, results.export, starting.init, starting.schema):
+    app.command(command)
 
-Json = Annotated[
-    bool, Parameter(help="Print one JSON object, and nothing else, on standard output.")
-]
 Out = Annotated[
     Path | None,
     Parameter(help="The run's folder. By default JOB-METHOD-seedN.run, beside the job file."),

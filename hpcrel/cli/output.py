@@ -14,6 +14,7 @@ from hpcrel._errors import InvalidInput, RunError
 from hpcrel.job.progress import usage_rows
 from hpcrel.runtime import launcher
 from hpcrel.store.result import EXIT_CODES, Result
+from hpcrel.store.summary import study_table, summary_rows
 
 # Some launchers end every copy as soon as one exits, perhaps before the first has spoken.
 _WAIT_FOR_FIRST_RANK = 2.0
@@ -50,29 +51,9 @@ class Output:
         raise SystemExit(EXIT_CODES[result.status])
 
     def show_result(self, result: dict[str, Any], folder: Path | None) -> None:
-        rows = [
-            ("status", result["status"]),
-            ("method", f"{result['method']}, seed {result['seed']}"),
-        ]
-        if "stage" in result:
-            rows.append(("stage", result["stage"]))
-        if result["pf"] is not None:
-            rows.append(("pf", f"{result['pf']:.4g}"))
-        if result["ci95"] is not None:
-            rows.append(("95% interval", "{:.4g} to {:.4g}".format(*result["ci95"])))
-        if result["cov"] is not None:
-            rows.append(("CoV", f"{result['cov']:.2%}"))
-        if result["beta"] is not None:
-            rows.append(("beta", f"{result['beta']:.3f}"))
-        calls = "{calls:,} ({calls_reused:,} reused, {calls_failed:,} failed)".format(**result)
-        rows += [("calls", calls), *_repeats_rows(result["details"]), ("stored in", str(folder))]
-        if reference := result["details"].get("reference_pf"):
-            rows.append(
-                ("whole data", f"pf {reference:.4g} in {result['details']['data_rows']:,} rows")
-            )
-        rows += _study_rows(result.get("study", []))
-        if in_totals := result["details"].get("calls_stored_as_totals"):
-            rows.append(("", f"{in_totals:,} of the calls as block totals, without their points"))
+        rows = [*summary_rows(result), ("stored in", str(folder))]
+        if study := study_table(result):
+            rows += [(label, "".join(f"{cell:>11}" for cell in cells)) for label, *cells in study]
         if "workers" in result:
             rows += usage_rows(result["workers"])
         self.show(result, rows + [("warning", warning) for warning in result["warnings"]])
@@ -106,6 +87,9 @@ class Output:
         ]
         self.show(report, rows)
 
+    def show_files(self, files: list[Path]) -> None:
+        self.show({"files": list(map(str, files))}, [("wrote", str(file)) for file in files])
+
     def show_problems(self, problems: dict[str, dict[str, Any]]) -> None:
         rows = [("name", "variables  exact pf     source")]
         for name, problem in problems.items():
@@ -120,28 +104,3 @@ class Output:
             width = max(len(label) for label, _ in rows)
             text = "\n".join(f"{label:<{width}} {value}" for label, value in rows)
         print(text, file=self._answer, flush=True)
-
-
-def _repeats_rows(details: dict[str, Any]) -> list[tuple[str, str]]:
-    if "repeats" not in details:
-        return []
-    forms = {
-        "repeats": ("repeats", "{}, of which pf is the mean"),
-        "scatter": ("scatter", "{:.2%} from run to run"),
-        "reported_cov": ("reported CoV", "{:.2%} for one run"),
-        "exact_pf": ("exact pf", "{:.4g}"),
-        "coverage": ("coverage", "{:.0%} of the runs' intervals hold the exact pf"),
-        "mean_calls": ("calls a run", "{:,.0f}"),
-    }
-    given = [key for key in forms if details[key] is not None]
-    return [(forms[key][0], forms[key][1].format(details[key])) for key in given]
-
-
-def _study_rows(study: list[dict[str, Any]]) -> list[tuple[str, str]]:
-    forms = {"size": ",", "median_pf": ".3e", "cov": ".1%", "rmse": ".1%", "coverage": ".0%"}
-    forms |= {"doubted": "d", "failed": "d"}
-    rows = [("study", "".join(f"{key:>11}" for key in forms))] if study else []
-    for row in study:
-        cells = ("-" if row[key] is None else format(row[key], form) for key, form in forms.items())
-        rows.append((row["method"], "".join(f"{cell:>11}" for cell in cells)))
-    return rows

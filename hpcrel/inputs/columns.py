@@ -12,6 +12,7 @@ Index = slice | Ints
 
 # The families whose parameters may be arrays.
 _STACKABLE = (Normal, Lognormal, Gumbel, Weibull, Uniform)
+_TALL = 500
 
 
 class Columns:
@@ -21,19 +22,22 @@ class Columns:
         for marginal, columns in blocks:
             family = type(marginal) if isinstance(marginal, _STACKABLE) else marginal
             alike.setdefault(family, []).append((marginal, columns))
+        self._blocks = blocks
         self._groups = [_merged(members) for members in alike.values()]
         self._count = sum(columns.stop - columns.start for _, columns in blocks)
 
     @np.errstate(all="ignore")
     def to_physical(self, z: Floats) -> Floats:
+        # Stacked parameters make numpy loop along the rows, which is slow where those are short.
+        groups = self._blocks if len(z) > _TALL * len(self._blocks) else self._groups
         # Copies, as numpy picks its code, and so its rounding, by the memory layout.
-        parts = [m.to_physical(np.array(z[:, index], order="C")) for m, index in self._groups]
-        return self._joined(parts)
+        parts = [m.to_physical(np.array(z[:, index], order="C")) for m, index in groups]
+        return self._joined(parts, groups)
 
     @np.errstate(all="ignore")
     def to_normal(self, x: Floats) -> Floats:
         parts = [m.to_normal(np.array(x[:, index], order="C")) for m, index in self._groups]
-        return self._joined(parts)
+        return self._joined(parts, self._groups)
 
     @np.errstate(all="ignore")
     def means(self) -> Floats:
@@ -43,11 +47,11 @@ class Columns:
         medians = self.to_physical(np.zeros((1, self._count)))[0]
         return np.where(np.isfinite(means), means, medians)
 
-    def _joined(self, parts: list[Floats]) -> Floats:
+    def _joined(self, parts: list[Floats], groups: Sequence[tuple[Marginal, Index]]) -> Floats:
         if len(parts) == 1:
             return parts[0]
         whole = np.empty((len(parts[0]), self._count))
-        for part, (_, index) in zip(parts, self._groups, strict=True):
+        for part, (_, index) in zip(parts, groups, strict=True):
             whole[:, index] = part
         return whole
 

@@ -9,6 +9,7 @@ from typing import Any
 from hpcrel._errors import InvalidInput, keyed
 from hpcrel.job.catalogue import problems
 from hpcrel.job.job import Job, build_job
+from hpcrel.job.lines import line_of, syntax_fault
 
 _LARGEST_FILE = 2**22
 _MARKED_ENCODINGS = (
@@ -24,15 +25,27 @@ def read_job(path: Path, method: dict[str, Any] | None = None, **changes: Any) -
     with keyed(file=path):
         named = not path.is_file() and str(path) in problems()
         text = f'problem = "{path}"\n' if named else _read_text(path)
-        try:
-            content = tomllib.loads(text)
-        except tomllib.TOMLDecodeError as error:
-            raise InvalidInput(_syntax_problem(str(error), text)) from None
-        except (RecursionError, ValueError):
-            raise InvalidInput("is nested too deeply, or holds an endless number.") from None
-        if (method := _given(method or {})) and isinstance(content.setdefault("method", {}), dict):
+        content, method, changes = _parsed(text), _given(method or {}), _given(changes)
+        if method and isinstance(content.setdefault("method", {}), dict):
             content["method"] |= method
-        return build_job(content | _given(changes), path.parent, text)
+        try:
+            return build_job(content | changes, path.parent, text)
+        except InvalidInput as error:
+            overridden = [*changes, *(f"method.{key}" for key in method)]
+            if error.file or named or error.key in overridden:
+                raise
+            line = line_of(error.key, text)
+            raise InvalidInput(error.problem, error.key, line=line) from error.__cause__
+
+
+def _parsed(text: str) -> dict[str, Any]:
+    try:
+        return tomllib.loads(text)
+    except tomllib.TOMLDecodeError as error:
+        problem, line = syntax_fault(error, text)
+        raise InvalidInput(problem, line=line) from None
+    except (RecursionError, ValueError):
+        raise InvalidInput("is nested too deeply, or holds an endless number.") from None
 
 
 def default_folder(path: Path, job: Job) -> Path:
@@ -63,16 +76,7 @@ def _read_text(path: Path) -> str:
         text = data.decode(encoding)
     except UnicodeDecodeError as error:
         line = data[: error.start].count(b"\n") + 1
-        raise InvalidInput(f"line {line} is not UTF-8 text. Save the file as UTF-8.") from None
+        raise InvalidInput("is not UTF-8 text. Save the file as UTF-8.", line=line) from None
     if "\0" in text:
         raise InvalidInput("is not UTF-8 text. Save the file as UTF-8.")
     return re.sub(r"\r\n?", "\n", text)
-
-
-def _syntax_problem(cause: str, text: str) -> str:
-    number = re.search(r"at line (\d+)", cause)
-    line = f": {text.split(chr(10))[int(number[1]) - 1].strip()[:100]!r}" if number else ""
-    return (
-        f"is not valid TOML: {cause}{line}. Put text in straight quotes, write numbers as 0.5 or "
-        "1e-3, and give each key once."
-    )

@@ -111,6 +111,7 @@ class Job:
             "method": {"name": self.method, **self.options.model_dump(mode="json")},
             "repeats": self.repeats,
             "text": self.text,
+            "columns": {"x": self.problem.inputs.names, "limit_states": self.problem.limit_states},
             **self.labels,
         }
 

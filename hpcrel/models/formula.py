@@ -28,6 +28,12 @@ _TOO_DEEP = (
     f"the formula may nest {MAX_NESTING} levels deep and chain {MAX_CHAIN} operations. "
     "Use a vector input with sum(), or a Python model."
 )
+_SLIPS = {
+    r"\^|[\u00b2\u00b3]": "is not a power here; write '**', as in x**2.",
+    r"[\u2010-\u2015\u2212]": "is not a minus sign here; write '-'.",
+    r"[\u00d7\u00b7\u22c5]": "is not a product here; write '*'.",
+    r"^\w+ ?=(?!=)|^=": "is not needed; write only what follows it.",
+}
 
 
 class Formula:
@@ -80,8 +86,9 @@ def _one_line(text: str) -> str:
 def _parse(line: str) -> ast.expr:
     if not line:
         raise InvalidInput("the formula is empty; write g, such as 'R - S'.")
-    if "^" in line:
-        raise InvalidInput("'^' is not a power here; write '**', as in x**2.")
+    for slip, remedy in _SLIPS.items():
+        if found := re.search(slip, line):
+            raise InvalidInput(f"'{found[0]}' {remedy}")
     try:
         tree = ast.parse(line, mode="eval").body
     except (RecursionError, MemoryError):
@@ -129,6 +136,8 @@ def _term(node: ast.expr, depth: int) -> Term:
         case ast.Subscript():
             index = _index(node.slice)
             return _applied(lambda x: _pick(x, index, node), [node.value], depth)
+        case ast.Tuple():
+            raise InvalidInput("a comma only parts a function's arguments; write 1.5, not 1,5.")
         case ast.BoolOp() | ast.IfExp():
             raise InvalidInput(
                 "'and', 'or' and 'if' are not allowed. Use where(condition, a, b); "

@@ -7,6 +7,8 @@ from typing import Any, Literal
 
 import numpy as np
 
+from hpcrel.store.summary import as_html
+
 Status = Literal["converged", "incomplete", "error", "invalid", "interrupted"]
 
 EXIT_CODES: dict[Status, int] = {
@@ -47,6 +49,10 @@ class Result:
         """The keys and values that `hpcrel run --json` prints."""
         keys = [key.name for key in dataclasses.fields(self) if key.name != "study" or self.study]
         return {key: plain(getattr(self, key)) for key in keys}
+
+    def _repr_html_(self) -> str:
+        """For notebooks."""
+        return as_html(self.to_dict())
 
 
 def result_from(content: dict[str, Any]) -> Result:

@@ -1,14 +1,16 @@
 """`run.h5`, which people read: published whole by rename, and never changed afterwards."""
 
 import json
-from collections.abc import Iterator, Sequence
+import platform
+from collections.abc import Callable, Iterator, Sequence
 from contextlib import contextmanager
 from dataclasses import dataclass, field
 from pathlib import Path
-from typing import Any
+from typing import Any, TypeVar
 
 import h5py
 import numpy as np
+import scipy
 
 from hpcrel._arrays import Floats
 from hpcrel._errors import InvalidInput
@@ -17,6 +19,11 @@ from hpcrel._version import VERSION
 from hpcrel.store.journal import Rows
 from hpcrel.store.result import Result, result_from
 
+Loaded = TypeVar("Loaded")
+
+_LIBRARIES = (
+    f"Python {platform.python_version()}, NumPy {np.__version__}, SciPy {scipy.__version__}"
+)
 _VALUES_PER_READ = 2**20
 _HISTORY = np.dtype([("calls", "<i8"), ("pf", "<f8"), ("low", "<f8"), ("high", "<f8")])
 
@@ -46,6 +53,7 @@ def publish(
     with replacing(path) as draft, draft.open("w+b") as stream, h5py.File(stream, "w") as file:
         file.attrs["format_version"] = FORMAT_VERSION
         file.attrs["hpcrel_version"] = VERSION
+        file.attrs["libraries"] = _LIBRARIES
         file["job"] = json.dumps(job)
         file["result"] = json.dumps(result.to_dict())
         if usage is not None:
@@ -112,6 +120,24 @@ def read_usage(path: Path) -> dict[str, Any] | None:
     """How busy the workers were. None for a serial run."""
     with _reading(path) as file:
         return json.loads(file["workers"][()]) if "workers" in file else None
+
+
+def read_versions(path: Path) -> str:
+    with _reading(path) as file:
+        return "hpcrel {hpcrel_version}, {libraries}".format_map(file.attrs)
+
+
+def read_arrays(path: Path) -> dict[str, Any]:
+    """The datasets of `doe`, and `history`."""
+    with _reading(path) as file:
+        return {
+            name: data[()] for name, data in [*file["doe"].items(), ("history", file["history"])]
+        }
+
+
+def read_emulator(path: Path, load: Callable[[h5py.Group], Loaded]) -> Loaded | None:
+    with _reading(path) as file:
+        return load(file["emulator"]) if "emulator" in file else None
 
 
 def stream_design(path: Path, names: Sequence[str]) -> Iterator[tuple[Floats, Floats]]:

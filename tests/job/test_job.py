@@ -14,7 +14,7 @@ from tests.support import ROOT, standard, write_job
     [
         ("seed", "sed", "sed: unknown key. Did you mean 'seed'"),
         ("seed = 3", "seed = -1", "seed: should be greater than or equal to 0"),
-        ("std = 1", "std = 1,5", "not valid TOML.*line 5.*'std = 1,5'"),
+        ("std = 1", "std = 1,5", "line 5: 'std = 1,5' is not valid TOML"),
         ("std = 1", "stdev = 1", r"inputs\.a\.stdev"),
         ("[model]", "[modle]", "Did you mean 'model'"),
         ("[model]", '[model]\npython = "m.py:g"', "model: give exactly one.*formula and python"),
@@ -22,7 +22,6 @@ from tests.support import ROOT, standard, write_job
         ("[model]", '[model]\non_error = "safe"', r"model\.on_error.*'stop' or 'failure'"),
         ("0.1*c", "0.1*d", r"model\.formula: .*'d'"),
         ('"mls"', '"MLS2"', r"method\.name: .*Did you mean 'mls'"),
-        ('name = "mls"', "", r"method\.name: this key is required"),
         ('"mls"', '"mls"\ntarget_cov = 5', r"method\.target_cov: should be less than 1"),
         ('"mls"', '"mls"\nmax_calls = 0', r"method\.max_calls"),
         ('"mls"', '"mls"\ndesign = "none.h5"', r"method\.design: .*does not exist"),

@@ -1,0 +1,22 @@
+"""Every figure that applies to a run."""
+
+from hpcrel.report import calls, emulator, estimates, limit_state, many_runs, pile
+from hpcrel.report.drawing import Chart
+from hpcrel.report.stored import StoredRun
+
+_MAKERS = (
+    many_runs.study,
+    many_runs.repeats,
+    estimates.convergence,
+    estimates.shares,
+    estimates.threshold,
+    pile.profiles,
+    limit_state.design_and_fit,
+    emulator.bands_and_risk,
+    calls.values,
+    calls.workers,
+)
+
+
+def all_charts(run: StoredRun) -> dict[str, Chart]:
+    return {chart.name: chart for make in _MAKERS for chart in make(run)}

@@ -1,0 +1,90 @@
+"""The design and the results as CSV files that spreadsheets open safely."""
+
+import csv
+import math
+from collections.abc import Iterable, Iterator, Sequence
+from pathlib import Path
+from typing import Any
+
+from hpcrel.report.stored import StoredRun, with_unit
+from hpcrel.report.writing import writing
+
+Table = Iterable[Sequence[Any]]
+"""A header, and then the rows."""
+
+_STARTS_A_FORMULA = ("=", "+", "-", "@")
+_RESULT_KEYS = ("status", "method", "seed", "pf", "cov", "ci95", "beta")
+_COUNTS = ("calls", "calls_reused", "calls_failed")
+
+
+def write_tables(run: StoredRun, folder: Path) -> list[Path]:
+    files = []
+    for name, table in _tables(run):
+        files.append(folder / f"{name}.csv")
+        # Without the byte-order mark, Excel takes the text for a legacy code page.
+        with writing(files[-1]) as draft, draft.open("w", encoding="utf-8-sig", newline="") as file:
+            csv.writer(file).writerows(map(_cell, row) for row in table)
+    return files
+
+
+def _cell(value: Any) -> Any:
+    if isinstance(value, str):
+        return f"'{value}" if value.lstrip().startswith(_STARTS_A_FORMULA) else value
+    return None if isinstance(value, float) and not math.isfinite(value) else value
+
+
+def _tables(run: StoredRun) -> Iterator[tuple[str, Table]]:
+    result = run.result
+    row = {key: result[key] for key in _RESULT_KEYS + _COUNTS}
+    yield "result", _of_rows([row | {"warnings": " ".join(result["warnings"])}])
+    if len(run.g):
+        yield "design", _design(run)
+    if len(history := run.arrays.get("history", ())):
+        yield "history", [history.dtype.names, *history.tolist()]
+    for key in ("sensitivities", "curve"):
+        if result[key]:
+            yield key, _of_rows(result[key])
+    if point := result["failure_point"]:
+        values = [(name, value, run.unit(name)) for name, value in point.items()]
+        yield "failure_point", [("input", "value", "unit"), *values]
+    if runs := result["details"].get("runs"):
+        yield "runs", _of_rows(runs)
+    if study := result.get("study"):
+        yield "study", _of_rows([{k: v for k, v in row.items() if k != "pf"} for row in study])
+        each = [
+            (row["method"], row["size"], seed, pf)
+            for row in study
+            for seed, pf in enumerate(row["pf"], result["seed"])
+        ]
+        yield "runs", [("method", "size", "seed", "pf"), *each]
+
+
+def _of_rows(rows: Sequence[dict[str, Any]]) -> Table:
+    flat = list(map(_with_interval_in_two, rows))
+    return [list(flat[0]), *(list(row.values()) for row in flat)]
+
+
+def _with_interval_in_two(row: dict[str, Any]) -> dict[str, Any]:
+    flat: dict[str, Any] = {}
+    for key, value in row.items():
+        if key == "ci95":
+            flat["ci95_low"], flat["ci95_high"] = value or (None, None)
+        else:
+            flat[key] = value
+    return flat
+
+
+def _design(run: StoredRun) -> Table:
+    own = {"g": run.g} | {key: run.arrays[key] for key in ("errors", "seconds")}
+    header = [*map(run.label, run.names)]
+    # An input may have the name of one of our columns, as gravity has.
+    for key in own:
+        name = f"{key} (model)" if key in run.names else key
+        header.append(with_unit(name, run.job["units"]["g"] if key == "g" else None))
+    columns = list(own.values())
+    for place, name in enumerate(run.job["columns"]["limit_states"]):
+        header.append(f"{name} (limit state)")
+        columns.append(run.arrays["limit_states"][:, place])
+    yield header
+    for x, *rest in zip(run.x, *(column.tolist() for column in columns), strict=True):
+        yield [*x.tolist(), *rest]

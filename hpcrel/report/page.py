@@ -1,0 +1,112 @@
+"""The report as one HTML page that needs nothing else."""
+
+import base64
+import io
+import json
+import warnings
+from importlib import resources
+from typing import Any
+
+import jinja2
+import matplotlib
+from matplotlib.figure import Figure
+
+from hpcrel.report.drawing import Chart
+from hpcrel.report.stored import StoredRun
+from hpcrel.report.tables import Table, all_tables
+
+_ORDER = (
+    *("study", "study_table", "repeats", "convergence", "shares", "derivatives", "threshold"),
+    *("failure_point", "pile", "design", "fit", "emulator", "conditional", "calls"),
+    *("failed_calls", "workers", "record"),
+)
+_VERDICTS = {
+    "converged": "The run met its target.",
+    "incomplete": "The run ended without meeting its target.",
+    "interrupted": "The run was stopped before it finished.",
+    "running": "The run is still going.",
+    "error": "The run stopped with an error.",
+}
+_SUPERSCRIPTS = str.maketrans("-0123456789", "⁻⁰¹²³⁴⁵⁶⁷⁸⁹")
+_LARGE_NUMBERS = ((1e12, " trillion"), (1e9, " billion"), (1e6, " million"), (1, ""))
+
+
+def page(run: StoredRun, charts: dict[str, Chart]) -> str:
+    parts: dict[str, Chart | Table] = {**charts, **all_tables(run)}
+    environment = jinja2.Environment(
+        autoescape=True, trim_blocks=True, lstrip_blocks=True, undefined=jinja2.StrictUndefined
+    )
+    environment.filters["as_address"] = _as_address
+    template = resources.files(__package__).joinpath("page.html").read_text("utf-8")
+    result = run.result
+    return environment.from_string(template).render(
+        name=run.folder.resolve().name,
+        status=result["status"],
+        verdict=_verdict(result),
+        sentence=_sentence(result),
+        headline=_headline(result),
+        warnings=result["warnings"],
+        sections={name: parts[name] for name in sorted(parts, key=_ORDER.index)},
+        job=run.job["text"] or json.dumps(run.job, indent=1, ensure_ascii=False),
+    )
+
+
+def _verdict(result: dict[str, Any]) -> str:
+    verdict = _VERDICTS[result["status"]]
+    if result["status"] == "converged":
+        return "The study is complete." if result["method"] == "study" else verdict
+    if result.get("stage"):
+        verdict += f" Last stage: {result['stage']}."
+    return verdict + " Do not rely on the figures below." * (result["pf"] is not None)
+
+
+def _sentence(result: dict[str, Any]) -> str:
+    pf, interval = result["pf"], result["ci95"]
+    if result["method"] == "study":
+        return "Each method was run many times, to compare how closely they estimate pf."
+    if pf is None:
+        bound = f" With 95% confidence it is below {_power(interval[1])}." if interval else ""
+        return f"There is no estimate of the probability of failure.{bound}"
+    lead = "The" if result["status"] == "converged" else "So far, the"
+    sentence = f"{lead} probability of failure is {'' if interval else 'roughly '}{_power(pf)}"
+    if 1e-15 < pf < 0.1:
+        size, word = next(pair for pair in _LARGE_NUMBERS if 1 / pf >= pair[0])
+        count = float(f"{1 / pf / size:.2g}")
+        sentence += f", or about 1 in {count:,g}{word}"
+    if interval is None:
+        return f"{sentence}. This estimate has no error bar."
+    return (
+        f"{sentence}. The interval covers sampling error, and takes the inputs and model as given."
+    )
+
+
+def _headline(result: dict[str, Any]) -> dict[str, str]:
+    figures = {}
+    if result["pf"] is not None:
+        figures["probability of failure, pf"] = _power(result["pf"])
+    if result["ci95"] is not None:
+        figures["95% interval"] = " to ".join(map(_power, result["ci95"]))
+    if result["beta"] is not None:
+        figures["reliability index β"] = f"{result['beta']:.2f}"
+    if result["cov"] is not None:
+        figures["CoV"] = f"{result['cov']:.1%}"
+    return figures | {"model calls": f"{result['calls']:,}"}
+
+
+def _power(value: float) -> str:
+    if value >= 0.01 or not value:
+        return f"{value:.3g}"
+    digits, exponent = f"{value:.2e}".split("e")
+    times = "\N{NO-BREAK SPACE}\N{MULTIPLICATION SIGN}\N{NO-BREAK SPACE}"
+    return f"{digits}{times}10{str(int(exponent)).translate(_SUPERSCRIPTS)}"
+
+
+def _as_address(figure: Figure) -> str:
+    """As an image, a figure can run no script and shares no ids with the page."""
+    with (
+        matplotlib.rc_context({"svg.fonttype": "none", "svg.hashsalt": "hpcrel"}),
+        warnings.catch_warnings(),
+    ):
+        warnings.filterwarnings("ignore", "Glyph .* missing")  # the browser has more fonts
+        figure.savefig(buffer := io.BytesIO(), format="svg", metadata={"Date": None})
+    return f"data:image/svg+xml;base64,{base64.b64encode(buffer.getvalue()).decode()}"

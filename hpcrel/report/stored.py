@@ -1,0 +1,131 @@
+"""A run as it is stored: from `run.h5`, or from the journal where that knows more."""
+
+from dataclasses import dataclass, field
+from functools import cached_property
+from pathlib import Path
+from typing import Any
+
+import numpy as np
+
+from hpcrel._arrays import Floats
+from hpcrel._errors import InvalidInput
+from hpcrel._files import read_json
+from hpcrel.inputs import Inputs
+from hpcrel.store import run_file
+from hpcrel.store.folder import RunFolder
+from hpcrel.store.journal import Kind, call_type, joined, read_records
+
+_COLUMNS = ("x", "u", "g", "limit_states", "errors", "started", "seconds")
+
+
+@dataclass
+class StoredRun:
+    folder: Path
+    result: dict[str, Any]
+    """As `hpcrel status` gives it."""
+    job: dict[str, Any]
+    arrays: dict[str, Any]
+    """Those of `doe`, and `history` if there is one."""
+    file: Path | None
+    """The `run.h5`, unless it is missing or out of date."""
+    attempts: list[float] = field(default_factory=list)
+    """When each began."""
+
+    @property
+    def is_finished(self) -> bool:
+        return self.result["status"] in ("converged", "incomplete")
+
+    @property
+    def names(self) -> list[str]:
+        return list(self.job["columns"]["x"])
+
+    @property
+    def u(self) -> Floats:
+        return np.asarray(self.arrays["u"])
+
+    @property
+    def x(self) -> Floats:
+        return np.asarray(self.arrays["x"])
+
+    @property
+    def g(self) -> Floats:
+        return np.asarray(self.arrays["g"])
+
+    @property
+    def latent(self) -> list[str]:
+        return [name for name in self.job["model"].get("latent", "").split(", ") if name]
+
+    @property
+    def g_unit(self) -> str | None:
+        is_pile = "pile.length" in self.job["model"]
+        return self.job["units"]["g"] or ("-" if is_pile else None)
+
+    def unit(self, column: str) -> str | None:
+        units: dict[str, str] = self.job["units"]["inputs"]
+        return units.get(column) or units.get(column.partition("[")[0])
+
+    def label(self, column: str) -> str:
+        return with_unit(column, self.unit(column))
+
+    @cached_property
+    def inputs(self) -> Inputs | None:
+        """None for a data set, and where a distribution is the user's own class."""
+        tables = {
+            key.removeprefix("inputs."): {k: v for k, v in table.items() if k != "position"}
+            for key, table in self.job.items()
+            if key.startswith("inputs.")
+        }
+        if "data" in self.job or any("fingerprint" in table for table in tables.values()):
+            return None
+        try:
+            return Inputs(tables, self.job["correlation"])
+        except InvalidInput:
+            return None
+
+    @cached_property
+    def failure_point(self) -> Floats | None:
+        point = self.result["failure_point"] or {}
+        values = [point.get(name) for name in self.names]
+        return None if None in values else np.array(values)
+
+    def inner_runs(self) -> dict[str, Path]:
+        """The `run.h5` of each run of repeats or of a study, by the name of its folder."""
+        files = [*self.folder.glob("seed-*/run.h5"), *self.folder.glob("*/seed-*/run.h5")]
+        files.sort(key=lambda file: (file.parents[1], len(file.parent.name), file.parent.name))
+        named = {file.parent.relative_to(self.folder).as_posix(): file for file in files}
+        return named if self.job["repeats"] else {}
+
+
+def with_unit(name: str, unit: str | None) -> str:
+    return f"{name} [{unit}]" if unit else name
+
+
+def read_run(path: Path) -> StoredRun:
+    if path.is_file():
+        result = run_file.read_result(path).to_dict()
+        if usage := run_file.read_usage(path):
+            result["workers"] = usage
+        job, arrays = run_file.read_job(path), run_file.read_arrays(path)
+        return StoredRun(path.parent, result, job, arrays, path)
+    folder = RunFolder(path)
+    state = folder.status()
+    stored = read_run(folder.run_file) if folder.run_file.exists() else None
+    if stored is None or any(stored.result[key] != state[key] for key in ("status", "calls")):
+        stored = _from_journal(folder, state)
+    claims = map(read_json, sorted(folder.journal_folder.glob("attempt-*.json")))
+    stored.attempts = [claim["started"] for claim in claims if claim]
+    return stored
+
+
+def _from_journal(folder: RunFolder, state: dict[str, Any]) -> StoredRun:
+    manifest = read_json(folder.journal_folder / "manifest.json")
+    assert manifest is not None
+    files, journal = folder.journal_folder.glob("*.journal"), folder.journal()
+    rounds = {key for file in files for kind, key, _ in read_records(file) if kind == Kind.CALLS}
+    rows = joined((journal.calls(key) for key in sorted(rounds)), call_type(*manifest["layout"]))
+    rows = rows[np.argsort(rows["started"], kind="stable")]
+    # The heartbeat lags behind the journal.
+    counts = {"calls": len(rows), "calls_failed": int(rows["errors"].sum())}
+    state |= {key: max(state[key], count) for key, count in counts.items()}
+    arrays = {name: np.ascontiguousarray(rows[name]) for name in _COLUMNS}
+    return StoredRun(folder.path, state, manifest["job"], arrays, None)
