@@ -11,7 +11,8 @@ from hpcrel.surrogates.emulators.calibration import calibration_warnings
 from hpcrel.surrogates.emulators.family import BEND, LOCATION, Family
 from hpcrel.surrogates.emulators.likelihood import Fit, Training
 from hpcrel.surrogates.emulators.model import Effect, Model
-from hpcrel.surrogates.emulators.selection import look_ahead, select, spread_varies, with_next_terms
+from hpcrel.surrogates.emulators.selection import look_ahead, select, spread_varies
+from hpcrel.surrogates.emulators.shrinkage import with_next_terms
 from hpcrel.surrogates.emulators.start import cold_start, fit_from
 from hpcrel.surrogates.emulators.uncertainty import covariances, with_runners_up
 

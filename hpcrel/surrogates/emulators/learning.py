@@ -7,6 +7,7 @@ from hpcrel.surrogates.emulators.model import Model, blocks
 
 _QUADRATURE_ORDER = 6
 _SHORTLIST = 2000
+_SLICE = 64
 
 
 def gains(model: Model, candidates: Floats, gradient: Floats) -> Floats:
@@ -18,54 +19,54 @@ def gains(model: Model, candidates: Floats, gradient: Floats) -> Floats:
 
 
 def choose(model: Model, candidates: Floats, gradient: Floats, count: int) -> Ints:
-    places, size = np.arange(len(candidates)), max(_SHORTLIST, 2 * count)
+    """Greedy picks, each counting on the information of those before it.
+
+    A pick looks at one slice of the shortlist, as in stochastic greedy search (Mirzasoleiman et
+    al. 2015). That is nearly as good as looking at all of it, and far quicker.
+    """
+    chosen = np.empty(count, dtype=np.int64)
     if not count:
-        return places[:0]
-    if len(places) > size:
-        # The best alone would crowd in one spot, so the list thins out down the whole ranking.
-        ranked = np.argsort(-gains(model, candidates, gradient), kind="stable")
-        skipped = np.linspace(0, 1, size) ** 3 * (len(places) - size)
-        places = ranked[np.arange(size) + skipped.astype(int)]
-    return places[_Planner(model, candidates[places], gradient).choose(count)]
+        return chosen
+    size = min(max(_SHORTLIST, 2 * count), len(candidates))
+    # The best alone would crowd in one spot, so the list thins out down the whole ranking.
+    ranked = np.argsort(-gains(model, candidates, gradient), kind="stable")
+    skipped = np.linspace(0, 1, size) ** 3 * (len(candidates) - size)
+    places = ranked[np.arange(size) + skipped.astype(int)]
+    planner, slices = _Planner(model, candidates[places], gradient), max(size // _SLICE, 1)
+    left = [np.arange(first, size, slices) for first in range(slices)]
+    for pick in range(count):
+        offered = left[pick % slices]
+        best = offered[np.argmax(planner.gains(offered))]
+        left[pick % slices] = offered[offered != best]
+        planner.expect(best)
+        chosen[pick] = places[best]
+    return chosen
 
 
 class _Planner:
-    """The linearised fit, in coordinates in which the coefficients' covariance is the identity."""
+    """The linearised fit, with a square root of its covariance that shrinks as runs are planned."""
 
     def __init__(self, model: Model, candidates: Floats, gradient: Floats) -> None:
         variances, axes = np.linalg.eigh(model.covariance)
-        root = axes * np.sqrt(np.maximum(variances, 0.0))
+        self._root, self._gradient = axes * np.sqrt(np.maximum(variances, 0.0)), gradient
         design = model.design(candidates)
         factors = _information_roots(model, model.limited(design.parameters(model.coefficients)))
-        self._target = gradient @ root
         # A run's information is the product of its slice of this array with itself.
-        runs = factors[:, :, design.owners] * design.columns()[:, None] @ root
-        self._runs = np.ascontiguousarray(runs)
+        self._runs = np.ascontiguousarray(factors[:, :, design.owners] * design.columns()[:, None])
 
-    def gains(self) -> Floats:
+    def gains(self, places: Ints | slice = slice(None)) -> Floats:
         """By Woodbury's identity."""
-        pulls = self._runs @ self._target
-        overlaps = self._runs @ self._runs.transpose(0, 2, 1) + np.eye(pulls.shape[1])
+        runs = self._runs[places]
+        runs = (runs.reshape(-1, len(self._root)) @ self._root).reshape(runs.shape)
+        pulls = runs @ (self._gradient @ self._root)
+        overlaps = runs @ runs.transpose(0, 2, 1) + np.eye(pulls.shape[1])
         gains: Floats = np.sum(pulls * np.linalg.solve(overlaps, pulls[..., None])[..., 0], axis=1)
         return gains
 
-    def choose(self, count: int) -> Ints:
-        """Greedy picks, each counting on the information of those before it."""
-        chosen: list[int] = []
-        for _ in range(count):
-            gains = self.gains()
-            gains[chosen] = -np.inf
-            chosen.append(int(np.argmax(gains)))
-            self._expect(self._runs[chosen[-1]])
-        return np.array(chosen, dtype=np.int64)
-
-    def _expect(self, run: Floats) -> None:
-        """Shrink the coordinates that the run informs, so the covariance is the identity again."""
-        _, sizes, axes = np.linalg.svd(run, full_matrices=False)
-        shrinkage = (1 - 1 / np.sqrt(1 + sizes**2))[:, None] * axes
-        self._target -= self._target @ axes.T @ shrinkage
-        flat = self._runs.reshape(-1, len(self._target))
-        flat -= flat @ axes.T @ shrinkage
+    def expect(self, place: int) -> None:
+        """Shrink the covariance along the axes that this run informs."""
+        _, sizes, axes = np.linalg.svd(self._runs[place] @ self._root, full_matrices=False)
+        self._root -= self._root @ axes.T @ ((1 - 1 / np.sqrt(1 + sizes**2))[:, None] * axes)
 
 
 def _information_roots(model: Model, parameters: Floats) -> Floats:

@@ -1,7 +1,7 @@
 """Which effects to keep: score tests propose them and the likelihood decides."""
 
 import math
-from dataclasses import dataclass, field, replace
+from dataclasses import dataclass, field
 from typing import NamedTuple
 
 import numpy as np
@@ -23,10 +23,9 @@ _MOST_EVALUATIONS = 400  # of the likelihood; only data that neither family suit
 _MOST_REFUSALS = 3
 _MOST_CANDIDATES = 120
 _COLUMNS_AT_ONCE = 64
-_ROWS_PER_EFFECT = 8
+ROWS_PER_EFFECT = 8
 _PARENT_COST = 2.0
-_SIZE_MARGIN = 1.5
-_CLEAR_DECAY = 0.5
+_REACH = 6  # degrees ahead, shared among the variables
 # A term that rests on one row could shrink the spread onto that row, for an unbounded likelihood.
 _MOST_LEVERAGE = {LOCATION: 0.7, SPREAD: 0.3}
 _MOST_SHAPE_LEVERAGE = 0.1
@@ -77,36 +76,6 @@ def select(training: Training, fit: Fit, may_warp: bool) -> tuple[Fit, Outlook]:
     return fit, outlook
 
 
-def with_next_terms(training: Training, fit: Fit, outlook: Outlook) -> tuple[Training, Fit]:
-    """Carry the expansions of location and spread one degree further, with shrinkage.
-
-    The first term too small to detect is largest in the tails of X, and leaving it out biases Pf.
-    Its likely size follows from how fast the coefficients before it fall.
-    """
-    sizes = dict(zip(fit.effects, np.abs(fit.coefficients), strict=True))
-    # The spread varies in proportion to its usual value, which is one. The location has no such
-    # yardstick, so its first degree says nothing about its second.
-    sizes[Effect(SPREAD, training.basis.constant)] = 1.0
-    del sizes[Effect(LOCATION, training.basis.constant)]
-    expected: dict[Effect, float] = {}
-    for effect in outlook.candidates:
-        parameter, term = effect
-        axes = [variable for variable, degree in enumerate(term) if degree]
-        if parameter not in (LOCATION, SPREAD) or not axes:
-            continue
-        first, second = raised(term, axes[0], -1), raised(term, axes[-1], -1)
-        lineage = [Effect(parameter, t) for t in (first, second, raised(first, axes[-1], -1))]
-        if all(member in sizes for member in lineage):
-            one, other, before = (sizes[member] for member in lineage)
-            if max(one, other) < _CLEAR_DECAY * before:
-                expected[effect] = _SIZE_MARGIN * one * other / before + 1e-9
-    room = max(len(training.y) // _ROWS_PER_EFFECT - len(fit.effects), 0)
-    added = sorted(expected, key=lambda effect: -expected[effect])[: min(room, len(fit.effects))]
-    training = replace(training, expected_sizes={effect: expected[effect] for effect in added})
-    start = np.append(fit.coefficients, np.zeros(len(added)))
-    return training, maximise(training, fit.effects + added, start, tolerance=1e-3)
-
-
 def look_ahead(training: Training, fit: Fit, may_warp: bool) -> Outlook:
     neighbours = _neighbours(training, fit.effects, may_warp)
     candidates = _screened(training, fit, neighbours)
@@ -130,7 +99,10 @@ def spread_varies(effects: list[Effect]) -> bool:
 
 
 def _neighbours(training: Training, effects: list[Effect], may_warp: bool) -> list[Effect]:
-    """Effects one degree above those in use; two along an axis, as symmetry can hide one."""
+    """Effects one degree above those in use, and further along an axis.
+
+    Symmetry can hide one degree, and a curve with several bumps can hide more.
+    """
     basis, family = training.basis, training.law.family
     may_warp = may_warp and not spread_varies(effects)
     found = [Effect(k, basis.constant) for k in (*family.optional, *[BEND] * may_warp)]
@@ -138,13 +110,16 @@ def _neighbours(training: Training, effects: list[Effect], may_warp: bool) -> li
     for parameter, term in effects:
         if parameter not in family.varying:
             continue
+        reach = max(2, _REACH // len(term)) if parameter in (LOCATION, SPREAD) else 2
         for variable in range(len(term)):
             higher = raised(term, variable)
             parents = (raised(higher, k, -1) for k, degree in enumerate(higher) if degree)
             if sum(Effect(parameter, parent) not in present for parent in parents) <= 1:
                 found.append(Effect(parameter, higher))
             if sum(term) == term[variable]:
-                found.append(Effect(parameter, raised(term, variable, 2)))
+                found += [
+                    Effect(parameter, raised(term, variable, by)) for by in range(2, reach + 1)
+                ]
     return [e for e in dict.fromkeys(found) if e not in present and basis.holds(e.term)]
 
 
@@ -194,7 +169,7 @@ def _grown(search: _Search, fit: Fit, outlook: Outlook) -> Fit:
         for chosen in [proposals, proposals[:1]][: len(proposals)]:
             wanted = (Effect(k, parent) for k, term in chosen for parent in with_parents([term]))
             added = [effect for effect in dict.fromkeys(wanted) if effect not in fit.effects]
-            if (len(fit.effects) + len(added)) * _ROWS_PER_EFFECT > len(search.training.y):
+            if (len(fit.effects) + len(added)) * ROWS_PER_EFFECT > len(search.training.y):
                 continue
             start = np.append(fit.coefficients, np.zeros(len(added)))
             trial = search.fit(fit.effects + added, start)

@@ -10,13 +10,13 @@ from scipy.special import ndtri
 
 from hpcrel._arrays import Floats
 from hpcrel._compiled import compiled
-from hpcrel.surrogates.emulators.family import normal_quadrature
+from hpcrel.surrogates.emulators.family import LOCATION, SPREAD, normal_quadrature
 
 # Row k holds the orthonormal Hermite polynomial of degree k, in powers of z.
 _HERMITE = np.array(
     [[1, 0, 0, 0, 0], [0, 1, 0, 0, 0], [-1, 0, 1, 0, 0], [0, -3, 0, 1, 0], [3, 0, -6, 0, 1]]
 ) / np.sqrt([[1], [1], [2], [6], [24]])
-_NOISE = 5
+_SHAPES, _NOISE = slice(2, 5), 5
 _LEAST_SIGMA, _USUAL_SIGMA = 0.02, 0.4
 _REACH = 10  # of z; less than 1e-22 of probability lies beyond
 _NEGLIGIBLE = 16.0  # in the logarithm of the integrand, below its peak
@@ -30,6 +30,9 @@ Quartic = tuple[float, float, float, float, float]
 
 class LatentFamily:
     """The parameters are the coefficients of Hermite polynomials of z, and then the noise.
+
+    Those of degree 2 to 4 are multiples of that of degree 1, so that a law whose spread varies
+    keeps its shape without further terms.
 
     Sigma is a floor plus the exponential of its parameter. The floor and the prior keep the
     likelihood bounded, so sigma is estimated with the rest and its error counts like theirs.
@@ -58,7 +61,7 @@ class LatentFamily:
 
     def evaluate(self, parameters: Floats, t: Floats, cumulative: bool) -> tuple[Floats, Floats]:
         sigma = _sigma(parameters)
-        residuals = -(parameters[:, :_NOISE] @ _HERMITE)
+        residuals = -(_chaos(parameters) @ _HERMITE)
         residuals[:, 0] += t
         residuals /= sigma[:, None]
         sums, scratch = np.empty((len(t), 8)), np.empty((2, 2 * _REACH))
@@ -72,6 +75,8 @@ class LatentFamily:
             gradients /= total[:, None]
             gradients[:, _NOISE] -= 1
         gradients[:, :_NOISE] = gradients[:, :_NOISE] @ _HERMITE.T / sigma[:, None]
+        gradients[:, SPREAD] += np.sum(gradients[:, _SHAPES] * parameters[:, _SHAPES], axis=1)
+        gradients[:, _SHAPES] *= parameters[:, SPREAD, None]
         gradients[:, _NOISE] *= 1 - _LEAST_SIGMA / sigma
         return values, gradients
 
@@ -79,9 +84,10 @@ class LatentFamily:
         """Newton's method on the normal score of the CDF, which is nearly straight."""
         # Upper quantiles are lower ones of the mirrored law, which keeps their precision.
         sign = np.where(levels > 0.5, -1.0, 1.0)
-        mirrored = np.column_stack([parameters[:, :_NOISE] * sign[:, None], parameters[:, _NOISE]])
+        mirrored = parameters.copy()
+        mirrored[:, [LOCATION, SPREAD]] *= sign[:, None]
         target = ndtri(np.minimum(levels, 1 - levels))
-        std = np.sqrt(np.sum(parameters[:, 1:_NOISE] ** 2, axis=1) + _sigma(parameters) ** 2)
+        std = np.sqrt(np.sum(_chaos(parameters)[:, 1:] ** 2, axis=1) + _sigma(parameters) ** 2)
         t = mirrored[:, 0] + std * target
         low, high = mirrored[:, 0] - 3000 * std, mirrored[:, 0] + 2 * std
         rows = np.arange(len(t))
@@ -103,7 +109,7 @@ class LatentFamily:
 
     def response(self, parameters: Floats, normals: Floats) -> Floats:
         hermite = normals[..., :1] ** np.arange(5) @ _HERMITE.T
-        chaos: Floats = np.sum(parameters[:, :_NOISE] * hermite, axis=1)
+        chaos: Floats = np.sum(_chaos(parameters) * hermite, axis=1)
         return chaos + _sigma(parameters) * normals[..., 1]
 
     def quadrature(self, order: int) -> tuple[Floats, Floats]:
@@ -111,6 +117,13 @@ class LatentFamily:
         noise, noise_weights = normal_quadrature(max(3, order // 4))
         pairs = np.column_stack([np.repeat(latent, len(noise)), np.tile(noise, len(latent))])
         return pairs, np.outer(latent_weights, noise_weights).ravel()
+
+
+def _chaos(parameters: Floats) -> Floats:
+    """The coefficients of the Hermite polynomials."""
+    coefficients = parameters[:, :_NOISE].copy()
+    coefficients[:, _SHAPES] *= parameters[:, SPREAD, None]
+    return coefficients
 
 
 def _sigma(parameters: Floats) -> Floats:
