@@ -39,6 +39,7 @@ def run(
     depends_on: Sequence[PathLike] = (),
     retries: int = 0,
     on_error: Literal["stop", "failure"] = "stop",
+    unit: str | None = None,
     seed: int = 1,
     repeats: int | None = None,
     exact_pf: float | None = None,
@@ -64,6 +65,7 @@ def run(
     elif isinstance(model, Command):
         kind = {key: getattr(model, key) for key in model.model_fields_set}
     outputs = {"vectorized": vectorized, "limit_states": limit_states, "system": system}
+    outputs |= {"unit": unit}
     hidden = {"latent": latent, "seed_argument": seed_argument}
     policy = {"retries": retries, "on_error": on_error, "depends_on": depends_on}
     content = {

@@ -7,7 +7,7 @@ from typing import Annotated, Any, Literal, Self
 from pydantic import Field, model_validator
 
 from hpcrel._errors import InvalidInput, keyed, suggest
-from hpcrel._spec import Whole
+from hpcrel._spec import Unit, Whole
 from hpcrel.inputs import Inputs
 from hpcrel.models.base import Model
 from hpcrel.models.carried import file_digest
@@ -36,6 +36,7 @@ class ModelTable(CommandOptions):
     depends_on: list[Path] = Field(default_factory=list)
     retries: Annotated[Whole, Field(ge=0, le=100)] = 0
     on_error: Literal["stop", "failure"] = "stop"
+    unit: Unit | None = None
 
     @model_validator(mode="after")
     def _one_kind(self) -> Self:
