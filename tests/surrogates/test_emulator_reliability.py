@@ -63,6 +63,21 @@ def test_the_papers_problems(kind, model, dimension, exact):
 
 
 @both
+def test_a_spread_with_several_bumps_is_followed(kind):
+    def spread(x):
+        return 1 + 0.4 * np.cos(5 * np.arccos(x[:, 0]))
+
+    grid, errors = np.linspace(-1, 1, 201)[:, None], []
+    for seed in range(5):
+        rng = np.random.default_rng(seed)
+        x = rng.uniform(-1, 1, size=(500, 1))
+        emulator = kind().fit(x, 3 + spread(x) * rng.normal(size=500))
+        errors.append(np.log(emulator.variance(grid) ** 0.5 / spread(grid)))
+    # Six coefficients from 500 runs leave sqrt(6 / 1000) = 0.08; a flat spread would leave 0.3.
+    assert np.sqrt(np.mean(np.square(errors))) < 0.16
+
+
+@both
 def test_the_gradient_of_pf_agrees_with_finite_differences(kind):
     rng = np.random.default_rng(0)
     x = latin(1000, 2, rng)

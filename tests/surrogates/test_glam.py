@@ -38,6 +38,16 @@ def test_the_cdf_inverts_the_quantile_far_into_the_tail(shapes):
     assert found == pytest.approx(levels, rel=1e-6, abs=0)
 
 
+@pytest.mark.parametrize("cumulative", [False, True])
+def test_a_rows_value_does_not_depend_on_the_others(cumulative):
+    rng = np.random.default_rng(0)
+    parameters, t = 0.3 * rng.normal(size=(300, 4)), 3 * rng.normal(size=300)
+    order = rng.permutation(300)[:170]
+    whole, part = (FAMILY.evaluate(parameters[k], t[k], cumulative) for k in (slice(None), order))
+    assert np.array_equal(whole[0][order], part[0])
+    assert np.array_equal(whole[1][order], part[1])
+
+
 def test_outside_the_support():
     t = np.array([-4.1, 4.1])
     values, gradients = FAMILY.evaluate(rows(2, 0.25, 0.25), t, True)

@@ -22,8 +22,9 @@ def test_a_linear_chaos_is_normal_however_small_sigma_is(slope, sigma):
     assert FAMILY.evaluate(parameters, t, False)[0] == pytest.approx(exact.logpdf(t), abs=1e-5)
 
 
-def test_a_folded_chaos_agrees_with_a_fine_grid():
-    t, sigma = np.array([-1.2, -0.9, -0.5, 0, 1, 5.0]), 0.05
+@pytest.mark.parametrize("sigma", [0.05, 0.5])
+def test_a_folded_chaos_agrees_with_a_fine_grid(sigma):
+    t = np.array([-1.2, -0.9, -0.5, 0, 1, 5.0])
     parameters = rows(len(t), [0, 1, 0.6, -0.3, 0.05], sigma)
     z, step = np.linspace(-10, 10, 200_001, retstep=True)
     chaos = FAMILY.response(parameters[:1], np.column_stack([z, 0 * z]))
@@ -31,6 +32,13 @@ def test_a_folded_chaos_agrees_with_a_fine_grid():
     below, density = noise.cdf(t[:, None]) @ weights, noise.pdf(t[:, None]) @ weights
     assert FAMILY.evaluate(parameters, t, True)[0] == pytest.approx(below, rel=1e-5, abs=0)
     assert FAMILY.evaluate(parameters, t, False)[0] == pytest.approx(np.log(density), abs=1e-5)
+
+
+def test_the_spread_stretches_the_law_and_keeps_its_shape():
+    t = np.linspace(-3, 3, 7)
+    narrow, wide = (rows(7, [0, size, 0.3, -0.1, 0.05], 0.2 * size) for size in (1, 4))
+    expected = FAMILY.evaluate(narrow, t, True)[0]
+    assert FAMILY.evaluate(wide, 4 * t, True)[0] == pytest.approx(expected, rel=1e-5)
 
 
 def test_quantiles_invert_the_cdf():

@@ -7,9 +7,19 @@ from scipy.special import exprel, log_ndtr
 
 from hpcrel._arrays import Floats
 from hpcrel._compiled import compiled
+from hpcrel.surrogates.emulators.elementary import exp, expm1, inlined, log, log1p, small_exprel
 from hpcrel.surrogates.emulators.family import normal_quadrature
 
 _NORMAL_SHAPE, _NORMAL_SCALE = 0.138, 1.463  # the member closest to the standard normal law
+_LOG_HALF = -math.log(2)
+_CLOSE = 1e-5  # a last step this small is taken to first order, which leaves its square
+
+# Rows are worked on a chunk at a time, in loops without branches that the compiler can vectorise.
+# The scratch array has one stretch for each of these quantities.
+_CHUNK = 128
+_SCALE, _Z, _SIGN, _NEAR, _FAR, _POWER, _STEP, _LOG_U, _U, _LOG_REST, _FAR_POWER, _VALUE, _SIZE = (
+    range(0, 13 * _CHUNK, _CHUNK)
+)
 
 
 class LambdaFamily:
@@ -38,9 +48,9 @@ class LambdaFamily:
         return 0.0, 1.0 if parameter == 1 and degree else math.inf
 
     def evaluate(self, parameters: Floats, t: Floats, cumulative: bool) -> tuple[Floats, Floats]:
-        values, gradients = np.empty(len(t)), np.zeros((len(t), 4))
-        _evaluate(np.array(parameters, order="C"), np.array(t), cumulative, values, gradients)
-        return values, gradients
+        results = np.empty((5, len(t)))
+        _evaluate(parameters, t, cumulative, np.empty(_SIZE), results)
+        return results[0], results[1:].T
 
     def quantile(self, parameters: Floats, levels: Floats) -> Floats:
         return _quantile(parameters, np.log(levels), np.log1p(-levels))
@@ -62,62 +72,138 @@ def _quantile(parameters: Floats, log_below: Floats, log_above: Floats) -> Float
 
 
 @compiled()
-def _power(shape: float, log_u: float) -> float:
-    """(u^shape - 1) / shape."""
-    return math.expm1(shape * log_u) / shape if shape != 0 else log_u
-
-
-@compiled()
-def _power_by_shape(shape: float, log_u: float, power: float) -> float:
-    if abs(shape * log_u) < 1e-5:
-        return log_u * log_u * (0.5 + shape * log_u / 3)
-    return (log_u * (1 + shape * power) - power) / shape
-
-
-@compiled()
-def _evaluate(
-    parameters: Floats, t: Floats, cumulative: bool, values: Floats, gradients: Floats
-) -> None:
-    """Eqs. 16 and 27. A point above the median is mirrored, so that u is the smaller tail."""
-    for i in range(len(t)):
-        scale = math.exp(parameters[i, 1])
-        z = (t[i] - parameters[i, 0]) * scale
-        near, far = math.tanh(2 * parameters[i, 2]) / 2, math.tanh(2 * parameters[i, 3]) / 2
-        near_half, far_half = _power(near, -math.log(2)), _power(far, -math.log(2))
-        sign, near_place, far_place = 1.0, 2, 3
-        if z > near_half - far_half:
-            z, near, far, near_half = -z, far, near, far_half
-            sign, near_place, far_place = -1.0, 3, 2
-        if not 1 + near * z > 1e-14:  # outside the support
-            values[i] = (1 - sign) / 2 if cumulative else -math.inf
-            continue
-
-        # z is convex in the near tail's power, so Newton's steps from above never overshoot.
-        power = z if z < near_half else near_half
-        log_u = u = log_rest = far_power = odds = near_part = far_part = 0.0
+def _evaluate(parameters: Floats, t: Floats, cumulative: bool, s: Floats, results: Floats) -> None:
+    """Eqs. 16 and 27. `results` gets a row of values, and a row for each parameter's gradient."""
+    for first in range(0, len(t), _CHUNK):
+        rows = slice(first, first + _CHUNK)
+        count = len(t[rows])
+        if count < _CHUNK:
+            s[:] = 0.0
+        for place, stretch in enumerate((_Z, _SCALE, _NEAR, _FAR)):
+            _copy(parameters[rows, place], s[stretch:])
+        _copy(t[rows], s[_VALUE:])
+        _begin(s)
         for _ in range(50):
-            log_u = math.log1p(near * power) / near if near != 0 else power
-            u = math.exp(log_u)
-            log_rest, odds = math.log1p(-u), u / (1 - u)
-            far_power = _power(far, log_rest)
-            near_part, far_part = 1 + near * power, (1 + far * far_power) * odds
-            step = (power - far_power - z) / (1 + far_part / near_part)
-            if abs(step) < 1e-12 * near_part:
+            _tails(s)
+            if not _advance(s):
                 break
-            power -= step
+        _finish(s, cumulative)
+        for place, stretch in enumerate((_VALUE, _Z, _SCALE, _NEAR, _FAR)):
+            _copy(s[stretch : stretch + count], results[place, rows])
 
-        slope = near_part + far_part  # of z in log u
+
+@inlined
+def _copy(source: Floats, target: Floats) -> None:
+    """Assigning to a slice is several times slower."""
+    for i in range(len(source)):
+        target[i] = source[i]
+
+
+@inlined
+def _shape(parameter: float) -> float:
+    """tanh(2 p) / 2. It is never quite zero, so that (u^shape - 1) / shape needs no other form."""
+    excess = expm1(4 * parameter)
+    return 0.5 * excess / (excess + 2) if excess != 0 else 1e-30
+
+
+@compiled(fastmath={"contract"})
+def _begin(s: Floats) -> None:
+    """Mirror a point above the median, so that u is the smaller tail, and guess at its power.
+
+    Eq. 11 is then z = power - far power, with power = (u^near - 1) / near and the far power the
+    same of 1 - u. The sign is doubled for a point outside the support.
+    """
+    for i in range(_CHUNK):
+        s[_Z + i], s[_VALUE + i] = s[_VALUE + i] - s[_Z + i], s[_SCALE + i]
+        s[_SCALE + i] = exp(s[_SCALE + i])
+        s[_NEAR + i], s[_FAR + i] = _shape(s[_NEAR + i]), _shape(s[_FAR + i])
+    for i in range(_CHUNK):
+        z, near, far = s[_Z + i] * s[_SCALE + i], s[_NEAR + i], s[_FAR + i]
+        near_half = _LOG_HALF * small_exprel(near * _LOG_HALF)
+        far_half = _LOG_HALF * small_exprel(far * _LOG_HALF)
+        sign = 1.0
+        if z > near_half - far_half:
+            z, near, far, near_half, far_half, sign = -z, far, near, far_half, near_half, -1.0
+        if not (1 + near * z > 1e-14) & (z > -1e300):
+            z, sign = -1.0, 2 * sign
+        # The far power fades from its value at the median; for the logistic law, about like this.
+        depth = (near_half - far_half - z) / (1 + 0.5 * near * z if near > 0 else 1.0)
+        far_power = far_half / (1 + depth * (0.72 + depth * (0.3 + 0.2 * depth)))
+        s[_POWER + i] = z + _within_support(far_power, near, 1 + near * z)
+        s[_Z + i], s[_NEAR + i], s[_FAR + i], s[_SIGN + i] = z, near, far, sign
+
+
+@inlined
+def _within_support(move: float, near: float, near_part: float) -> float:
+    return move if near * move > -0.5 * near_part else -0.5 * near_part / near
+
+
+@compiled(fastmath={"contract"})
+def _tails(s: Floats) -> None:
+    """What follows from each power. Short loops let the processor overlap many rows."""
+    for i in range(_CHUNK):
+        s[_LOG_U + i] = log1p(s[_NEAR + i] * s[_POWER + i]) / s[_NEAR + i]
+    for i in range(_CHUNK):
+        s[_U + i] = exp(s[_LOG_U + i])
+    for i in range(_CHUNK):
+        s[_LOG_REST + i] = log1p(-s[_U + i])
+    for i in range(_CHUNK):
+        s[_FAR_POWER + i] = expm1(s[_FAR + i] * s[_LOG_REST + i]) / s[_FAR + i]
+
+
+@compiled(fastmath={"contract"})
+def _advance(s: Floats) -> int:
+    """A step of Halley's method for each row that is not close yet. Returns their number."""
+    moving = 0
+    for i in range(_CHUNK):
+        near, far, power, far_power = s[_NEAR + i], s[_FAR + i], s[_POWER + i], s[_FAR_POWER + i]
+        odds = s[_U + i] / (1 - s[_U + i])
+        near_part, far_part = 1 + near * power, (1 + far * far_power) * odds
+        by_z = 1 / (near_part + far_part)
+        step = (s[_Z + i] - power + far_power) * by_z  # Newton's, in log u
+        bending = 1 + 0.5 * step * far_part * by_z * (1 - near + (1 - far) * odds)
+        move = step * near_part / (bending if bending > 0.5 else 0.5)
+        distant = abs(step) > _CLOSE
+        s[_POWER + i] = power + _within_support(move, near, near_part) if distant else power
+        s[_STEP + i] = step
+        moving += distant
+    return moving
+
+
+@inlined
+def _power_by_shape(shape: float, log_u: float, power: float) -> float:
+    product = shape * log_u
+    series = log_u * log_u * (1 / 2 + product * (1 / 3 + product * (1 / 8 + product * (1 / 30))))
+    return series if abs(product) < 1e-2 else (log_u * (1 + shape * power) - power) / shape
+
+
+@compiled(fastmath={"contract"})
+def _finish(s: Floats, cumulative: bool) -> None:
+    """The gradient takes the places of the parameters."""
+    for i in range(_CHUNK):
+        z, near, far, sign, step = s[_Z + i], s[_NEAR + i], s[_FAR + i], s[_SIGN + i], s[_STEP + i]
+        u, power, far_power = s[_U + i], s[_POWER + i], s[_FAR_POWER + i]
+        odds = u / (1 - u)
+        log_u, log_rest = s[_LOG_U + i] + step, s[_LOG_REST + i] - odds * step
+        power += (1 + near * power) * step
+        far_power -= (1 + far * far_power) * odds * step
+        u, odds = u + u * step, odds + odds * (1 + odds) * step
+
+        near_part, far_part = 1 + near * power, (1 + far * far_power) * odds
+        slope = 1 / (near_part + far_part)  # of log u in z
         if cumulative:
-            values[i] = u if sign > 0 else 1 - u
-            by_z, by_scale, by_near, by_far = sign * u / slope, 0.0, 0.0, 0.0
+            value = u if sign > 0 else 1 - u
+            by_z, by_scale, by_near, by_far = sign * u * slope, 0.0, 0.0, 0.0
         else:
-            values[i] = parameters[i, 1] + log_u - math.log(slope)
-            by_z = ((1 - near) * near_part - (1 - far) * far_part * odds) / (slope * slope)
+            value = s[_VALUE + i] + log_u + log(slope)
+            by_z = ((1 - near) * near_part - (1 - far) * far_part * odds) * slope * slope
             by_scale = 1.0
-            by_near, by_far = -log_u * near_part / slope, -log_rest * far_part / slope
-        by_near -= by_z * _power_by_shape(near, log_u, power)
-        by_far += by_z * _power_by_shape(far, log_rest, far_power)
-        gradients[i, 0] = -sign * scale * by_z
-        gradients[i, 1] = by_scale + z * by_z
-        gradients[i, near_place] = by_near * (1 - 4 * near * near)
-        gradients[i, far_place] = by_far * (1 - 4 * far * far)
+            by_near, by_far = -log_u * near_part * slope, -log_rest * far_part * slope
+        by_near = (by_near - by_z * _power_by_shape(near, log_u, power)) * (1 - 4 * near * near)
+        by_far = (by_far + by_z * _power_by_shape(far, log_rest, far_power)) * (1 - 4 * far * far)
+        by_location, by_scale = -sign * s[_SCALE + i] * by_z, by_scale + z * by_z
+        if abs(sign) > 1:
+            value = (2 - sign) / 4 if cumulative else -math.inf
+            by_location = by_scale = by_near = by_far = 0.0
+        s[_VALUE + i], s[_Z + i], s[_SCALE + i] = value, by_location, by_scale
+        s[_NEAR + i], s[_FAR + i] = (by_near, by_far) if sign > 0 else (by_far, by_near)

@@ -41,11 +41,11 @@ class Law:
         warped = warp((y - self.centre) / self.scale, parameters[:, BEND])
         t = self.gain * warped.value
         values, gradients = self.family.evaluate(parameters[:, :BEND], t, cumulative)
-        by_bend = -gradients[:, LOCATION] * self.gain * warped.value_by_bend
+        by_bend = -self.gain * gradients[:, LOCATION] * warped.value_by_bend
         if not cumulative:
             values += warped.log_slope + np.log(self.gain / self.scale)
             by_bend += warped.log_slope_by_bend
-        return values, np.column_stack([gradients, by_bend])
+        return values, np.vstack([gradients.T, by_bend]).T
 
     def failure(self, parameters: Floats) -> tuple[Floats, Floats]:
         """s(x) and its gradient."""
@@ -75,7 +75,7 @@ class Design:
     def parameters(self, coefficients: Floats) -> Floats:
         table = np.zeros((self._columns.shape[1], self._size))
         table[self._places, self.owners] = coefficients
-        return self._columns @ table
+        return (table.T @ self._columns.T).T  # each parameter's values lie together
 
     def total(self, gradients: Floats) -> Floats:
         """From gradients in each row's parameters, their sum's gradient in the coefficients."""

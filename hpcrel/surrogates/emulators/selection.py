@@ -70,6 +70,8 @@ def select(training: Training, fit: Fit, may_warp: bool) -> tuple[Fit, Outlook]:
         if changed is fit:
             changed = _grown(search, fit, outlook)
         if changed is fit:
+            changed = _with_both_shapes(search, fit, outlook.price)
+        if changed is fit:
             break
         search.refused |= set(fit.effects) - set(changed.effects)
         fit, outlook = changed, look_ahead(training, changed, may_warp)
@@ -178,6 +180,20 @@ def _grown(search: _Search, fit: Fit, outlook: Outlook) -> Fit:
                 return trial
         search.refused.add(proposals[0])
     return fit
+
+
+def _with_both_shapes(search: _Search, fit: Fit, price: float) -> Fit:
+    """Given skewness, try kurtosis, and the other way round; `fit` itself if it does not pay.
+
+    Its score can miss it, because the noise must move far to make room for it.
+    """
+    training = search.training
+    shapes = [Effect(k, training.basis.constant) for k in training.law.family.optional[:2]]
+    missing = [effect for effect in shapes if effect not in fit.effects]
+    if len(missing) != 1 or missing[0] in search.refused:
+        return fit
+    trial = search.fit(fit.effects + missing, np.append(fit.coefficients, 0.0))
+    return trial if 2 * (trial.objective - fit.objective) > price else fit
 
 
 def _pruned(search: _Search, fit: Fit, price: float) -> Fit:

@@ -10,6 +10,7 @@ from scipy.special import ndtri
 
 from hpcrel._arrays import Floats
 from hpcrel._compiled import compiled
+from hpcrel.surrogates.emulators.elementary import exp
 from hpcrel.surrogates.emulators.family import LOCATION, SPREAD, normal_quadrature
 
 # Row k holds the orthonormal Hermite polynomial of degree k, in powers of z.
@@ -23,6 +24,8 @@ _NEGLIGIBLE = 16.0  # in the logarithm of the integrand, below its peak
 _SURE = 7.0  # beyond this many sigmas the noise cannot change the outcome
 _RULE_ERROR = 1e-7  # of the quadrature, below which a chance cannot be told from 1
 _FINEST = 1e6  # nodes for each unit of z
+_LEAPING_STEP = 0.06  # below it, nodes are so many that it pays to skip some
+_LANES = 8  # of the processor's vectors
 _ROOT_TAU = math.sqrt(math.tau)
 
 Quartic = tuple[float, float, float, float, float]
@@ -64,7 +67,7 @@ class LatentFamily:
         residuals = -(_chaos(parameters) @ _HERMITE)
         residuals[:, 0] += t
         residuals /= sigma[:, None]
-        sums, scratch = np.empty((len(t), 8)), np.empty((2, 2 * _REACH))
+        sums, scratch = np.empty((len(t), 8), order="F"), np.empty((2, 2 * _REACH))
         _integrate(np.ascontiguousarray(residuals), cumulative, scratch[0], scratch[1], sums)
         total, gradients, shift = sums[:, 0], sums[:, 1:-1], sums[:, -1]
         if cumulative:
@@ -75,7 +78,7 @@ class LatentFamily:
             gradients /= total[:, None]
             gradients[:, _NOISE] -= 1
         gradients[:, :_NOISE] = gradients[:, :_NOISE] @ _HERMITE.T / sigma[:, None]
-        gradients[:, SPREAD] += np.sum(gradients[:, _SHAPES] * parameters[:, _SHAPES], axis=1)
+        gradients[:, SPREAD] += np.einsum("ij,ij->i", gradients[:, _SHAPES], parameters[:, _SHAPES])
         gradients[:, _SHAPES] *= parameters[:, SPREAD, None]
         gradients[:, _NOISE] *= 1 - _LEAST_SIGMA / sigma
         return values, gradients
@@ -121,7 +124,7 @@ class LatentFamily:
 
 def _chaos(parameters: Floats) -> Floats:
     """The coefficients of the Hermite polynomials."""
-    coefficients = parameters[:, :_NOISE].copy()
+    coefficients = parameters[:, :_NOISE].copy(order="K")
     coefficients[:, _SHAPES] *= parameters[:, SPREAD, None]
     return coefficients
 
@@ -167,6 +170,25 @@ def _normal_sum(first: float, last: float, step: float) -> float:
     return area / step + ends * step / 24
 
 
+@compiled(fastmath={"contract", "reassoc"})
+def _density_sums(
+    c: Quartic, first: int, last: int, step: float, shift: float
+) -> tuple[float, ...]:
+    """One stretch's part of the sums of `_integrate`, in a loop that vectorises."""
+    nodes = _LANES * math.ceil((last - first) / step / _LANES)
+    step = (last - first) / nodes
+    total = g0 = g1 = g2 = g3 = g4 = by_sigma = 0.0
+    for node in range(nodes):
+        z = first + (node + 0.5) * step
+        r = _polynomial(c, z)
+        weight = exp(shift - (r * r + z * z) / 2) * (step / _ROOT_TAU)
+        pull = weight * r
+        total, g0, g1, g2 = total + weight, g0 + pull, g1 + pull * z, g2 + pull * z * z
+        g3, g4 = g3 + pull * z * z * z, g4 + pull * z * z * z * z
+        by_sigma += pull * r
+    return total, g0, g1, g2, g3, g4, by_sigma
+
+
 @compiled()
 def _integrate(
     residuals: Floats, cumulative: bool, floors: Floats, sharpness: Floats, sums: Floats
@@ -191,16 +213,24 @@ def _integrate(
             while panel < 2 * _REACH and floors[panel] < deepest:
                 sharpest = sharpness[panel] if sharpness[panel] > sharpest else sharpest
                 panel += 1
+            if panel == first:
+                panel += 1
+                continue
             fineness = math.sqrt(1 + sharpest) * (1.2 if cumulative else 0.9) + 0.5
             step = 1 / (fineness if fineness < _FINEST else _FINEST)
             z, end = first - _REACH + step / 2, panel - _REACH
             panel += 1
+            if not cumulative and step >= _LEAPING_STEP:
+                more = _density_sums(c, first - _REACH, end, step, shift)
+                total, g0, g1, g2 = total + more[0], g0 + more[1], g1 + more[2], g2 + more[3]
+                g3, g4, by_sigma = g3 + more[4], g4 + more[5], by_sigma + more[6]
+                continue
             while z < end:
                 r = _polynomial(c, z)
                 depth, failing = (r * r + z * z) / 2, cumulative and r > 0
                 # r changes by about one a node at most, so flat runs of nodes can be leapt over.
                 flat = 0.8 * (r - _SURE if failing else abs(r) - math.sqrt(2 * deepest))
-                if flat > 2 and step < 0.06:
+                if flat > 2 and step < _LEAPING_STEP:
                     leap = int(flat if flat * step < end - z else (end - z) / step + 1) * step
                     if failing:
                         edge = z - step / 2

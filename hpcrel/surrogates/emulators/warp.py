@@ -24,7 +24,7 @@ class Warped(NamedTuple):
 
 def warp(v: Floats, bend: Floats) -> Warped:
     if not bend.any():
-        return Warped(v, np.zeros_like(v), -(v**2) / 2, -v)
+        return Warped(v, np.zeros_like(v), -0.5 * v * v, -v)
     bend = np.where(np.abs(bend) < _STRAIGHT, _STRAIGHT, bend)
     product = bend * v
     held = np.clip(product, 1 / _STEEPEST - 1, _STEEPEST - 1)
