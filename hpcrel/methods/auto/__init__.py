@@ -24,7 +24,10 @@ _MOST_TESTS = 10_000
 _USUAL_COV = 0.042
 _WIDE_OPEN = 0.25
 _DID_NOT_PAY = "A surrogate did not pay"
-_NOT_CORRECTED = "The surrogate is still learning, and the model has not yet corrected it."
+_NOT_CORRECTED = (
+    "The surrogate is still learning, and the model has not yet corrected it. The wide interval "
+    "is the surrogate's own guess."
+)
 
 
 def estimates(evaluator: Evaluator, options: Options, random: Randomness) -> Iterator[Estimate]:
@@ -53,12 +56,14 @@ def estimates(evaluator: Evaluator, options: Options, random: Randomness) -> Ite
 
 
 def _uncorrected(learner: Learner) -> Estimate:
-    """For a run that ends here. It has no interval, since nothing has tested the surrogate."""
+    """For a run that ends here."""
     details = {"design_points": len(learner.design)}
     if not learner.has_seen_failure:
         return Estimate(doubts=(NO_FAILURE,), details=details)
-    pf = min(1.0, learner.region.pf) if learner.region else None
-    return Estimate(pf=pf, doubts=(_NOT_CORRECTED,), details=details)
+    if learner.region is None:
+        return Estimate(doubts=(_NOT_CORRECTED,), details=details)
+    pf, ci95 = min(1.0, learner.region.pf), learner.region.bounds()
+    return Estimate(pf=pf, ci95=ci95, doubts=(_NOT_CORRECTED,), details=details)
 
 
 def _affordable(learner: Learner) -> float:

@@ -8,7 +8,7 @@ import numpy as np
 from scipy.special import ndtr
 
 from hpcrel._arrays import Floats
-from hpcrel.methods.auto.belief import CAUTION, Belief
+from hpcrel.methods.auto.belief import CAUTION, SURPRISE, Belief
 from hpcrel.runtime.evaluator import Evaluator
 from hpcrel.runtime.randomness import Randomness
 from hpcrel.sampling.population import BLOCK, RegionSampler, fit_density
@@ -16,6 +16,8 @@ from hpcrel.sampling.shifted_normals import ShiftedNormals
 
 _SHARE_OF_MODES = 0.25
 _THINNEST_BAND = 0.03
+# Allows for a few failure modes that are not found yet.
+_UNTESTED_FACTOR = 10.0
 # Tests go where the sign is in doubt, where it might be, anywhere in the region, and anywhere.
 _SHARES = (0.35, 0.4, 0.15, 0.1)
 
@@ -93,6 +95,15 @@ class FailureRegion:
     def draw(self, count: int, *purpose: str | int) -> Sample:
         u = self.density.draw(self.random.generator(*purpose), count)
         return Sample(u, self.density.weights(u), *self.belief.predict(u))
+
+    def bounds(self) -> tuple[float, float]:
+        """Wide ones, for a surrogate that the model has not tested."""
+        sample = self.sample
+        low, high = (
+            float(np.mean(sample.weights * (sample.mean + side * SURPRISE * sample.std <= 0)))
+            for side in (1, -1)
+        )
+        return min(low, self.pf) / _UNTESTED_FACTOR, min(1.0, max(high, self.pf) * _UNTESTED_FACTOR)
 
     def integrator(self) -> RegionSampler:
         return RegionSampler(self._evaluator, self.belief.failure, self.density, self.random)
