@@ -16,6 +16,7 @@ if TYPE_CHECKING:
     from hpcrel.job.catalogue import problems
     from hpcrel.models.command import Command
     from hpcrel.models.pile import Pile
+    from hpcrel.report import Report
     from hpcrel.store.result import Result
     from hpcrel.surrogates.emulators import Glam, Spce, load_emulator
 
@@ -26,6 +27,7 @@ __all__ = [
     "InvalidInput",
     "Pile",
     "RandomField",
+    "Report",
     "Result",
     "RunError",
     "Spce",
@@ -45,6 +47,7 @@ _HOMES = {
     "Glam": "surrogates.emulators",
     "Pile": "models.pile",
     "RandomField": "inputs",
+    "Report": "report",
     "Result": "store.result",
     "Spce": "surrogates.emulators",
     "Variable": "inputs",

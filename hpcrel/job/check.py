@@ -1,5 +1,6 @@
 """A dry run: one model call, and what a run would do."""
 
+import itertools
 import time
 from pathlib import Path
 from typing import Any
@@ -7,16 +8,23 @@ from typing import Any
 import numpy as np
 
 from hpcrel.job.job import Job
+from hpcrel.models.command import CommandModel
 from hpcrel.runtime.backends import Serial
 from hpcrel.runtime.evaluator import Evaluator
+from hpcrel.runtime.problem import Problem
 from hpcrel.runtime.worker import Setup
 from hpcrel.store.folder import RunFolder
 from hpcrel.store.result import plain
 
+_SAMPLES = 32
+_FAR = 6.0
+_MOST_DOUBTS = 5
+
 
 def check_job(job: Job, out: Path) -> dict[str, Any]:
-    """Writes nothing. The call is at the origin of standard normal space: the inputs' medians."""
+    """Stores nothing. The call is at the origin of standard normal space: the inputs' medians."""
     stored = RunFolder(out).check(job.identity())
+    doubts = _doubts_about_formats(job.problem)
     evaluator = Evaluator(Setup(job.problem), Serial(), max_calls=1)
     start = time.perf_counter()
     notes, facts = job.problem.remarks()
@@ -32,6 +40,21 @@ def check_job(job: Job, out: Path) -> dict[str, Any]:
         "out": str(out),
         "calls_stored": stored,
         "runs": len(job.seeds) * max(1, len(job.study)),
-        "warnings": notes,
+        "warnings": [*notes, *doubts],
         **facts,
     }
+
+
+def _doubts_about_formats(problem: Problem) -> list[str]:
+    """A number format that is too coarse or too narrow would otherwise show hours into a run."""
+    if not isinstance(problem.model, CommandModel):
+        return []
+    inputs = problem.inputs
+    usual = np.random.default_rng(0).standard_normal((_SAMPLES, inputs.dimension))
+    far = _FAR * usual / np.abs(usual).max(axis=0)
+    far = np.vstack([far, -far])
+    points = [inputs.split(inputs.to_physical(u)) for u in (usual, far)]
+    if seed := problem.seed_input:
+        points = [values | {seed: np.floor(values[seed])} for values in points]
+    doubts = (placeholder.doubt(*points) for placeholder in problem.model.launch.placeholders)
+    return list(itertools.islice(filter(None, doubts), _MOST_DOUBTS))

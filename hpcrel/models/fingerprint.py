@@ -64,7 +64,7 @@ def _open(value: Any) -> tuple[str, dict[Any, Any]]:
         return "wrapper", {0: value.__wrapped__}
     slots = getattr(type(value), "__slots__", ())
     state = {n: getattr(value, n, None) for n in slots} | dict(getattr(value, "__dict__", {}))
-    if _is_library(type(value).__module__):
+    if is_library(type(value).__module__):
         state = {name: item for name, item in state.items() if _is_data(item)}
     return str(getattr(value, "__name__", "object")), {0: type(value), **state}
 
@@ -82,7 +82,7 @@ def _open_function(function: types.FunctionType) -> tuple[str, dict[Any, Any]]:
 
 def _open_namespace(value: type | types.ModuleType) -> tuple[str, dict[Any, Any]]:
     module = value.__module__ if isinstance(value, type) else value.__name__
-    if _is_library(module):
+    if is_library(module):
         return value.__name__, {}
     members: dict[Any, Any] = {
         name: getattr(member, "fget", None) or getattr(member, "__func__", member)
@@ -97,7 +97,7 @@ def _is_data(value: Any) -> bool:
     return isinstance(value, (*_PLAIN, np.ndarray, list, tuple, types.FunctionType))
 
 
-def _is_library(module: str) -> bool:
+def is_library(module: str) -> bool:
     file = getattr(sys.modules.get(module), "__file__", None)
     if module.split(".")[0] == "hpcrel" or module in sys.builtin_module_names:
         return True

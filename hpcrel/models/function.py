@@ -1,16 +1,21 @@
 """A Python function as the model."""
 
 import inspect
+import pickle
+import sys
 from collections.abc import Callable, Mapping
 from dataclasses import dataclass
+from pathlib import Path
 from typing import Any
 
+import cloudpickle
 import numpy as np
 
 from hpcrel._arrays import Floats
 from hpcrel._errors import InvalidInput, RunError
 from hpcrel.models.base import Shapes
-from hpcrel.models.fingerprint import fingerprint
+from hpcrel.models.carried import CarriedFiles
+from hpcrel.models.fingerprint import fingerprint, is_library
 from hpcrel.models.source_file import SourceFunction
 
 
@@ -19,6 +24,18 @@ class PythonModel:
     function: Callable[..., Any]
     vectorized: bool = False
     limit_states: tuple[str, ...] = ()
+
+    def __getstate__(self) -> tuple[CarriedFiles | None, bytes]:
+        """A function is pickled as its name, so the user's modules must go with it."""
+        modules = None if isinstance(self.function, SourceFunction) else _modules_of_script()
+        return modules, cloudpickle.dumps((self.function, self.vectorized, self.limit_states))
+
+    def __setstate__(self, state: tuple[CarriedFiles | None, bytes]) -> None:
+        modules, pickled = state
+        if modules is not None and (folder := str(modules.folder())) not in sys.path:
+            sys.path.append(folder)
+        fields = zip(("function", "vectorized", "limit_states"), pickle.loads(pickled), strict=True)
+        vars(self).update(fields, _modules=modules)  # their copy lasts as long as they do
 
     def check(self, shapes: Shapes) -> None:
         function = self.function
@@ -66,6 +83,20 @@ class PythonModel:
         if isinstance(self.function, SourceFunction):
             return self.function.identity()
         return fingerprint(self.function)
+
+
+def _modules_of_script() -> CarriedFiles | None:
+    """The modules imported from the folder of the script, or the notebook's working folder."""
+    folder = Path(getattr(sys.modules["__main__"], "__file__", None) or "notebook").resolve().parent
+    loaded = {name: vars(m) for name, m in list(sys.modules.items()) if inspect.ismodule(m)}
+    files = {
+        Path(file)
+        for name, members in loaded.items()
+        if (file := members.get("__file__") or "").endswith(".py")
+        and not (name.startswith("__") or is_library(name))
+    }
+    inside = sorted(path for path in files if path.is_relative_to(folder) and path.is_file())
+    return CarriedFiles(folder, inside) if inside else None
 
 
 def _numbers(answer: Any, count: int) -> Floats:

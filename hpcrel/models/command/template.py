@@ -3,7 +3,10 @@
 import math
 import re
 from collections.abc import Mapping
+from contextlib import suppress
 from pathlib import Path
+
+import numpy as np
 
 from hpcrel._arrays import Floats
 from hpcrel._errors import InvalidInput, RunError
@@ -12,6 +15,8 @@ from hpcrel.models.command.text import CallFailed, decode
 from hpcrel.models.formula import Formula
 
 _LARGEST_FILE = 2**26
+_COARSE = 1e-3
+"""Of the range of some samples, which is about five standard deviations."""
 _BRACES = re.compile(r"\{\{\{\{|\{\{(?!\{)(?:([^{}\n]*)\}\})?")
 _FORMAT = re.compile(r"[<>]?[+ ]?#?0?(?P<width>[1-9]\d?)?(?:(?:\.\d\d?)?[eEDfgG]|d)", re.ASCII)
 
@@ -55,6 +60,24 @@ class Placeholder:
 
     def fill(self, point: Mapping[str, Floats]) -> str:
         return (self._separator or "").join(map(self.spell, self.numbers(point).ravel().tolist()))
+
+    def doubt(self, samples: Mapping[str, Floats], extremes: Mapping[str, Floats]) -> str | None:
+        """What is wrong with the format for such inputs, if anything."""
+        try:
+            for value in self.numbers(extremes).ravel().tolist():
+                with suppress(CallFailed):
+                    self.spell(value)
+        except RunError as error:
+            return f"Far from the medians, {error}"
+        exact = self.numbers(samples)
+        if not np.isfinite(exact).all() or self._format.endswith("d"):
+            return None
+        spec = self._format.replace("D", "E")
+        written = np.vectorize(lambda value: float(format(value, spec).replace(" ", "")))(exact)
+        spread = np.ptp(exact, axis=0)
+        if ((np.abs(written - exact).max(axis=0) > _COARSE * spread) & (spread > 0)).any():
+            return f"{self.label} rounds away much of its scatter. Give it more digits."
+        return None
 
     def spell(self, value: float) -> str:
         if not math.isfinite(value):
