@@ -36,11 +36,12 @@ wrong by more than 20%. Seconds are processor time on one thread, and do depend 
 PEERS_INTRODUCTION = f"""### Beside OpenTURNS and Pystra
 
 Each cell holds mean calls / mean over exact / runs whose interval holds the exact value. OpenTURNS
-1.28 and Pystra 2.0 get each problem in standard normal space. Their active Kriging uses the U
-function and subset sampling, adds at most {peers.ADDED_POINTS} points, and is run up to 10 variables on the
-papers' problems; its interval leaves out the surrogate's error, as both projects say. Their subset
-simulation has {peers.SAMPLES_A_LEVEL:,} samples a level in OpenTURNS, and \
-{peers.SAMPLES_A_LEVEL_IN_PYSTRA:,} in Pystra, which loops in Python.
+1.28 and Pystra 2.0 get each problem in standard normal space. Their active Kriging is run on the
+papers' problems of up to 10 variables, with the U function and subset sampling, until beta is known
+to {peers.BETA_TOLERANCE:.0%} or {peers.ADDED_POINTS} points are added. Its interval is that of the
+sampling alone. Their subset simulation has {peers.SAMPLES_A_LEVEL:,} samples a level in OpenTURNS,
+and {peers.SAMPLES_A_LEVEL_IN_PYSTRA:,} in Pystra, which loops in Python. A run gives no answer if
+it raises an error or takes over {peers.MOST_SECONDS} s.
 """
 
 
@@ -113,9 +114,12 @@ class Runs:
     def in_brief(self) -> str:
         if not self:
             return ""
-        calls, errors = self.column("calls").mean(), sum("error" in r for r in self.records)
-        brief = f"{calls:,.0f} / {self.ratios.mean():.3g} / {self.covered} of {len(self)}"
-        return brief + f" ({errors} crashed)" * bool(errors)
+        answered = Runs([record for record in self.records if "error" not in record])
+        lost = f"{len(self) - len(answered)} gave no answer"
+        if not answered:
+            return lost
+        brief = f"{answered.column('calls').mean():,.0f} / {answered.ratios.mean():.3g} / "
+        return brief + f"{self.covered} of {len(self)}" + f" ({lost})" * (len(answered) < len(self))
 
 
 def _pooled(many: list[Runs]) -> Runs:
@@ -192,9 +196,13 @@ def sections(cases: Cases) -> list[str]:
     parts = [INTRODUCTION, _totals(groups, ours), _costs(cases, ours)]
     for title, names in groups.items():
         rows = [
-            [name, str(dimension(name)), f"{exact_pf(name):.3g}"]
-            + [OWN[name].difficulty if name in OWN else shown(_published_calls(name), ",.0f")]
-            + ours[name].cells()
+            [
+                name,
+                str(dimension(name)),
+                f"{exact_pf(name):.3g}",
+                OWN[name].difficulty if name in OWN else shown(_published_calls(name), ",.0f"),
+                *ours[name].cells(),
+            ]
             for name in names
         ]
         fourth = "Difficulty" if names[0] in OWN else "Paper's calls"

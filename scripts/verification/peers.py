@@ -1,6 +1,9 @@
 """OpenTURNS and Pystra 2 on the same problems, which they get in standard normal space."""
 
 import math
+import multiprocessing
+import resource
+import signal
 import warnings
 from collections.abc import Callable
 from typing import Any
@@ -14,12 +17,33 @@ from verification.subjects import dimension, subject
 SAMPLES_A_LEVEL = 10_000
 SAMPLES_A_LEVEL_IN_PYSTRA = 1_000
 ADDED_POINTS = 100
+BETA_TOLERANCE = 0.01
+MOST_SECONDS = 60
 
 Function = Callable[[Floats], Floats]
 Answer = tuple[float, tuple[float, float]]
 
 
 def run(problem: str, peer: str, seed: int) -> Record:
+    """In a process of its own, since a peer may never return."""
+    context = multiprocessing.get_context("fork")
+    receiver, sender = context.Pipe(duplex=False)
+
+    def child() -> None:
+        resource.setrlimit(resource.RLIMIT_CPU, (MOST_SECONDS, MOST_SECONDS))
+        sender.send(_run(problem, peer, seed))
+
+    process = context.Process(target=child)
+    process.start()
+    process.join()
+    if receiver.poll():
+        return receiver.recv()
+    if process.exitcode != -signal.SIGKILL:
+        raise RuntimeError(f"{peer} ended with exit code {process.exitcode}")
+    return {"pf": None, "ci95": None, "calls": None, "error": "out of time"}
+
+
+def _run(problem: str, peer: str, seed: int) -> Record:
     g, calls = subject(problem, seed).g, 0
 
     def counted(u: Floats) -> Floats:
@@ -72,13 +96,16 @@ def openturns_kriging(g: Function, size: int, seed: int) -> Answer:
     import openturns.experimental as experimental
 
     event = _openturns_event(g, size, seed)
-    u = ot.LHSExperiment(ot.Normal(size), max(12, 2 * size)).generate()
+    # A wide design, since its sampler never ends on a surrogate that cannot fail.
+    box = ot.JointDistribution([ot.Uniform(-5.0, 5.0)] * size)
+    u = ot.LHSExperiment(box, max(20, 5 * size)).generate()
     kernel, trend = ot.MaternModel([1.0] * size, 2.5), ot.ConstantBasisFactory(size).build()
     fitter = ot.GaussianProcessFitter(u, g(np.array(u))[:, None], kernel, trend)
     criterion = experimental.ActiveLearningUFunction(0.0, 2.0)
-    learning = experimental.ActiveLearningReliabilityAlgorithm(
-        fitter, _openturns_sampler(event, 2000), criterion
-    )
+    sampler = _openturns_sampler(event, 2000)
+    learning = experimental.ActiveLearningReliabilityAlgorithm(fitter, sampler, criterion)
+    learning.setConvergenceCriterion(learning.RELIABILITY_INDEX_UNCERTAINTY)
+    learning.setConvergenceCriterionThreshold(BETA_TOLERANCE)
     learning.setMaximumIterations(ADDED_POINTS)
     learning.run()
     result = learning.getResult()
@@ -108,7 +135,7 @@ def pystra_kriging(g: Function, size: int, seed: int) -> Answer:
     result = active_learning.ActiveLearning(
         *_pystra_problem(g, size),
         estimator=active_learning.SubsetSimulationEstimator(),
-        stopping_criterion=active_learning.BetaBounds(),
+        stopping_criterion=active_learning.BetaBounds(tolerance=BETA_TOLERANCE),
         max_iterations=ADDED_POINTS,
         rng=seed,
     ).run()
