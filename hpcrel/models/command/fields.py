@@ -1,5 +1,6 @@
 """Numbers in a line of a solver's output. Whatever could be read in two ways is refused."""
 
+import csv
 import math
 import re
 from collections.abc import Iterator
@@ -41,7 +42,10 @@ def number_in(line: str, field: int, separator: str | None = None) -> float:
 def _fields(line: str, separator: str | None) -> Iterator[str]:
     line = line.replace("\N{MINUS SIGN}", "-")
     if separator:
-        yield from (word.strip(_PUNCTUATION) for word in line.split(separator))
+        if separator == "," and re.search(r"\d\s*;|\d\t+[-\d]", line):
+            raise CallFailed(f"{line[:80]!r} has ; or tabs between fields; give that as separator")
+        cells = next(csv.reader([line], delimiter=separator, skipinitialspace=True))
+        yield from (cell.strip(_PUNCTUATION) for cell in cells)
         return
     for word in re.findall(r"[^\s;|=]+", line, re.ASCII):
         if word := word.strip(_PUNCTUATION):

@@ -34,7 +34,7 @@ class Response(Spec):
     pattern: Annotated[str, Field(min_length=1)] | None = None
     lines_below: Annotated[Whole, Field(ge=0)] = 0
     field: Count | None = None
-    separator: Annotated[str, Field(min_length=1)] | None = None
+    separator: Literal[",", ";", "|", "\t"] | None = None
     json_key: str | None = None
     pick: Literal["first", "last", "min", "max"] | None = None
     python: str | Callable[..., Any] | None = None

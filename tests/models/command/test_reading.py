@@ -95,6 +95,12 @@ def test_a_greedy_pattern_cannot_swallow_a_sign_or_stars(read, output):
         read(output, pattern=r"stress\D+")
 
 
+@pytest.mark.parametrize("row", ['1,"2,345.75"', "1;0,25;3", "1\t0,25"])
+def test_a_comma_in_a_number_is_not_taken_for_the_separator(read, row):
+    with pytest.raises(CallFailed):
+        read(row, separator=",", field=2)
+
+
 LOG = "*** peak: 3.0 MPa\n u (x,y)\n\n 7 1.0E+00-2.0E+00\n*** peak=9.0, ok\n*** peak 5\nend,1,2.5\n"
 
 
