@@ -8,8 +8,10 @@ from collections.abc import Callable, Iterator
 from concurrent.futures import Executor
 from contextlib import ExitStack, contextmanager, suppress
 from dataclasses import dataclass
+from multiprocessing import resource_tracker
 from typing import Any, Protocol
 
+from hpcrel.runtime import signals
 from hpcrel.runtime.backends import Pool
 
 _TASK_SECONDS = 1.0
@@ -87,13 +89,18 @@ class LocalCluster:
         network = {"host": "127.0.0.1", "protocol": "tls://", "security": security}
         worker = {"worker_class": servers.LocalWorker, "silence_logs": logging.CRITICAL}
         nanny = {"cls": Nanny, "options": network | worker | servers.WORKER_OPTIONS}
-        cluster = SpecCluster(
-            scheduler={"cls": servers.Scheduler, "options": network | servers.SCHEDULER_OPTIONS},
-            workers=dict.fromkeys(range(self.workers), nanny),
-            security=security,
-            silence_logs=logging.CRITICAL,
-        )
-        stack.enter_context(cluster)
+        resource_tracker.ensure_running()  # started later, it would let the signals through
+        with signals.held_for_children():
+            cluster = SpecCluster(
+                scheduler={
+                    "cls": servers.Scheduler,
+                    "options": network | servers.SCHEDULER_OPTIONS,
+                },
+                workers=dict.fromkeys(range(self.workers), nanny),
+                security=security,
+                silence_logs=logging.CRITICAL,
+            )
+            stack.enter_context(cluster)
         return stack.enter_context(Client(cluster, set_as_default=False)), lambda: self.workers
 
 

@@ -57,6 +57,17 @@ def catch() -> None:
     _State.catching = True
     for number in _SIGNALS:
         signal.signal(number, _handle)
+    signal.pthread_sigmask(signal.SIG_UNBLOCK, _SIGNALS)
+
+
+@contextmanager
+def held_for_children() -> Iterator[None]:
+    """Threads begun in this stretch start processes whose signals wait until they `catch` them."""
+    previous = signal.pthread_sigmask(signal.SIG_BLOCK, _SIGNALS)
+    try:
+        yield
+    finally:
+        signal.pthread_sigmask(signal.SIG_SETMASK, previous)
 
 
 @contextmanager

@@ -80,6 +80,10 @@ class Attempt:
         if chance < 0.2 and self._run.backend == "serial" and kind not in ("sigterm", "ctrl-c"):
             time.sleep(rng.uniform(0, 0.1))  # while it claims the folder, or replays
             return None
+        if chance < 0.25 and self._run.backend == "dask" and kind != "full-disk":
+            wait_for(lambda: len(self._ranks()) > 1, "a worker to start")
+            time.sleep(rng.uniform(0, 1))
+            return None
         self._await_calls(rng.randint(1, 30))
         if chance < 0.7 or kind == "full-disk":
             time.sleep(rng.uniform(0, 0.01))

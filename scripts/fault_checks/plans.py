@@ -45,7 +45,9 @@ def suffer_and_finish(plan: Plan, run: Run) -> None:
     Attempt(run, rng, budget).end(code=3)
     whole = Run(run.folder / "whole", "serial", "python", plan.method)
     expected = hpcrel.run_job(whole.job(budget), out=whole.out)
-    require(numbers(json.loads(run.printed("stdout"))) == numbers(expected), "another result")
+    found = numbers(json.loads(run.printed("stdout")))
+    changes = {key: (found[key], v) for key, v in numbers(expected).items() if found[key] != v}
+    require(not changes, f"another result: {changes}")
     with h5py.File(run.out / "run.h5") as ours, h5py.File(whole.out / "run.h5") as theirs:
         same = all(np.array_equal(ours[name], theirs[name]) for name in ("doe/x", "doe/g"))
     require(same, "another design")

@@ -130,5 +130,6 @@ class Run:
         if (self.out / "journal" / "manifest.json").exists():
             require(RunFolder(self.out).status()["status"] != "running", "it shows as running")
         if (self.out / "run.h5").exists():
+            calls = hpcrel.load(self.out).calls
             with h5py.File(self.out / "run.h5") as file:
-                require(len(file["doe/x"][:]) == hpcrel.load(self.out).calls, "run.h5 is short")
+                require(len(file["doe/x"][:]) == calls, "run.h5 is short")

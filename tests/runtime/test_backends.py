@@ -5,9 +5,11 @@ import os
 import signal
 import subprocess
 import sys
+import time
 
 import h5py
 import numpy as np
+import psutil
 import pytest
 
 import hpcrel
@@ -162,6 +164,17 @@ def test_a_signal_saves_the_run_and_repeats_no_call(backend, number, tmp_path):
     result = hpcrel.run_job(job)
     assert (result.calls, result.calls_reused) == (len(logged_calls(tmp_path)), stopped["calls"])
     assert numbers(result) == numbers(hpcrel.run_job(job, out=tmp_path / "whole"))
+
+
+def test_ctrl_c_while_dask_workers_start_is_an_ordinary_stop(tmp_path):
+    with started("run", write_logging_job(tmp_path, pause=1), "--workers", 1) as process:
+        children = psutil.Process(process.pid).children
+        wait_until(lambda: any("spawn_main" in " ".join(child.cmdline()) for child in children()))
+        time.sleep(0.1)  # into its imports
+        os.killpg(process.pid, signal.SIGINT)
+        _, stderr = process.communicate(timeout=120)
+    assert process.returncode == 75, stderr
+    assert "Traceback" not in stderr
 
 
 def test_a_signal_does_not_wait_for_an_endless_call(tmp_path):
