@@ -7,103 +7,77 @@ on, over workers times the wall time of the whole run, journal and run.h5 includ
 """
 
 import argparse
-import json
 import math
-import os
-import subprocess
-import sys
 import tempfile
 import time
 from pathlib import Path
 from typing import Any
 
-os.environ.setdefault("OPENBLAS_NUM_THREADS", "1")
-
 import h5py
+from benchmarks._placed import NAMES, on_master, timed_run
 
-from hpcrel.job.execute import execute
-from hpcrel.job.job import build_job
 from hpcrel.runtime.backends import Backend
-from hpcrel.runtime.placement import Placement
+from hpcrel.store.run_file import read_usage
 
 MEAN_SECONDS = 0.2
-NAMES = {"mpi": "MPI", "dask": "Dask"}
-# The method, its target at 32 workers, batch over workers, and longest call over shortest.
+# The method, its target at 32 workers, batch, and the longest call over the shortest.
 CASES = [
-    ("monte-carlo", 0.05, 1, 1),
-    ("monte-carlo", 0.05, 1, 10),
-    ("line-sampling", 0.02, 1, 1),
-    ("line-sampling", 0.02, 1, 10),
-    ("line-sampling", 0.02, 4, 10),
+    ("monte-carlo", 0.05, 8, 1),
+    ("monte-carlo", 0.05, 8, 10),
+    ("line-sampling", 0.015, 32, 1),
+    ("line-sampling", 0.015, 32, 10),
+    ("line-sampling", 0.015, 128, 10),
 ]
 Figures = dict[str, Any]
 
 
-def pause(a: float, b: float, mean: float, spread: float) -> float:
-    """Log-uniform over `spread`, drawn from the late digits of the point."""
-    if spread == 1:
-        return mean
-    uniform = (1e6 * (a + math.pi * b)) % 1
-    return float(mean * spread**uniform * math.log(spread) / (spread - 1))
+def run(backend: Backend, mean: float, spread: float, **method: Any) -> Figures:
+    """The workers' record of one run, with its efficiency."""
 
-
-def run(
-    backend: Backend, out: Path, mean: float, spread: float, **method: Any
-) -> tuple[Figures, float]:
-    """The workers' record of one run, and its wall time."""
+    def pause(a: float, b: float) -> float:
+        """Log-uniform over `spread`, drawn from the late digits of the point."""
+        uniform = (1e6 * (a + math.pi * b)) % 1
+        return mean if spread == 1 else mean * spread**uniform * math.log(spread) / (spread - 1)
 
     def g(a: float, b: float) -> float:
-        time.sleep(pause(a, b, mean, spread))
+        time.sleep(pause(a, b))
         return 1 - a + 0.15 * b * b
 
     inputs = {name: {"distribution": "normal", "mean": 0, "std": 1} for name in "ab"}
-    job = build_job({"inputs": inputs, "model": {"python": g}, "method": method}, Path())
-    start = time.perf_counter()
-    execute(job, out, backend, show_progress=False)
-    wall = time.perf_counter() - start
-    with h5py.File(out / "run.h5") as file:
-        pauses = [pause(a, b, mean, spread) for a, b in file["doe/x"][:].tolist()]
-        usage = json.loads(file["workers"][()])
-    return usage | {"calls": len(pauses), "useful": sum(pauses)}, wall
+    job = {"inputs": inputs, "model": {"python": g}, "method": method}
+    with tempfile.TemporaryDirectory() as name:
+        out = Path(name)
+        result, wall = timed_run(backend, job, out)
+        with h5py.File(out / "run.h5") as file:
+            useful = sum(pause(a, b) for a, b in file["doe/x"][:].tolist())
+        return (read_usage(out / "run.h5") or {}) | {
+            "calls": result.calls,
+            "efficiency": useful / (backend.workers * wall),
+            "writers": len(list(out.glob("journal/*.journal"))),
+        }
 
 
 def measure(backend: Backend) -> Figures:
     workers = backend.workers
-    with tempfile.TemporaryDirectory() as name:
-        folder = Path(name)
-        # Start-up ends when every worker has loaded the package and written to a journal.
-        for number in range(20):
-            out = folder / f"warm-up-{number}"
-            run(backend, out, 0.5, 1, name="monte-carlo", batch=workers, max_calls=2 * workers)
-            if len(list(out.glob("journal/*.journal"))) >= workers:
-                break
-        runs = []
-        for number, (method, target, batches, spread) in enumerate(CASES):
-            options = {"batch": batches * workers, "target_cov": target * math.sqrt(32 / workers)}
-            out = folder / str(number)
-            usage, wall = run(backend, out, MEAN_SECONDS, spread, name=method, **options)
-            runs.append(usage | {"efficiency": usage["useful"] / (workers * wall)})
-        return {"runs": runs, "task_cost": task_cost(backend, folder / "cost")}
+    # Start-up ends when every worker has loaded the package and written to a journal.
+    for _ in range(20):
+        warm_up = run(backend, 0.5, 1, name="monte-carlo", max_calls=2 * max(workers, 4))
+        if warm_up["writers"] >= (workers := backend.workers):
+            break
+    scale = math.sqrt(32 / workers)
+    runs = [
+        run(backend, MEAN_SECONDS, spread, name=method, batch=batch, target_cov=target * scale)
+        for method, target, batch, spread in CASES
+    ]
+    return {"runs": runs, "task_cost": task_cost(backend)}
 
 
-def task_cost(backend: Backend, out: Path, tasks: int = 1000) -> float:
+def task_cost(backend: Backend, tasks: int = 1000) -> float:
     """The master's CPU seconds for a task of one call, Dask's scheduler included."""
     backend.task_seconds = 0.0
     start = time.process_time()
-    options = {"batch": tasks, "max_calls": tasks}
-    usage, _ = run(backend, out, 0.0, 1, name="monte-carlo", **options)
+    usage = run(backend, 0.0, 1, name="monte-carlo", batch=tasks, max_calls=tasks)
     return float((time.process_time() - start) / usage["tasks"])
-
-
-def measured_on(backend: str, workers: int) -> Figures:
-    command = [sys.executable, __file__, "--workers", str(workers), "--inside", backend]
-    if backend == "mpi":
-        sys.path.insert(0, str(Path(__file__).resolve().parents[1]))
-        from tests.support import mpirun
-
-        command = [*mpirun(workers + 1), *command]
-    figures: Figures = json.loads(subprocess.check_output(command))
-    return figures
 
 
 def print_table(header: list[str], rows: list[list[str]]) -> None:
@@ -112,12 +86,12 @@ def print_table(header: list[str], rows: list[list[str]]) -> None:
     print()
 
 
-def print_tables(figures: dict[str, Figures], workers: int) -> None:
+def print_tables(figures: dict[str, Figures]) -> None:
     rows = []
-    for number, (method, _, batches, spread) in enumerate(CASES):
+    for number, (method, _, batch, spread) in enumerate(CASES):
         runs = [measured["runs"][number] for measured in figures.values()]
         times = f"{MEAN_SECONDS} s" if spread == 1 else f"{spread}-fold spread"
-        case = [f"`{method}`", str(batches * workers), times, f"{runs[0]['calls']:,}"]
+        case = [f"`{method}`", str(batch), times, f"{runs[0]['calls']:,}"]
         ahead = [f" ({run['calls_ahead']} ahead)" if run["calls_ahead"] else "" for run in runs]
         cells = [f"{run['efficiency']:.0%}{note}" for run, note in zip(runs, ahead, strict=True)]
         rows.append(case + cells)
@@ -137,14 +111,8 @@ def main() -> None:
     parser = argparse.ArgumentParser(description="Measure how busy hpcrel keeps its workers.")
     parser.add_argument("--workers", type=int, default=32)
     parser.add_argument("--backends", nargs="+", choices=NAMES, default=list(NAMES))
-    parser.add_argument("--inside", choices=NAMES, help=argparse.SUPPRESS)
     options = parser.parse_args()
-    if options.inside:
-        placement = Placement(backend=options.inside, workers=options.workers)
-        placement.run(lambda backend: print(json.dumps(measure(backend)), flush=True))
-    else:
-        figures = {name: measured_on(name, options.workers) for name in options.backends}
-        print_tables(figures, options.workers)
+    print_tables({name: on_master(name, options.workers, measure) for name in options.backends})
 
 
 if __name__ == "__main__":

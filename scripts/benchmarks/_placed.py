@@ -5,7 +5,6 @@ import json
 import os
 import subprocess
 import sys
-import tempfile
 import time
 from collections.abc import Callable
 from pathlib import Path
@@ -16,7 +15,6 @@ from hpcrel.job.job import build_job
 from hpcrel.runtime.backends import Backend
 from hpcrel.runtime.placement import Placement
 from hpcrel.store.result import Result
-from hpcrel.store.run_file import read_usage
 
 NAMES = {"mpi": "MPI", "dask": "Dask"}
 SCRIPTS = Path(__file__).resolve().parents[1]
@@ -40,13 +38,11 @@ def launched(ranks: int, module: str, *arguments: str) -> Any:
     return json.loads(subprocess.check_output(command, cwd=SCRIPTS, env=environment))
 
 
-def timed_run(backend: Backend, content: dict[str, Any]) -> tuple[Result, float, dict[str, Any]]:
-    """A stored run of a job: its result, its wall time and its workers' record."""
+def timed_run(backend: Backend, content: dict[str, Any], out: Path) -> tuple[Result, float]:
+    """A stored run of a job, and its wall time."""
     job = build_job(content, Path())
-    with tempfile.TemporaryDirectory() as out:
-        start = time.perf_counter()
-        result = execute(job, Path(out), backend, show_progress=False)
-        return result, time.perf_counter() - start, read_usage(Path(out, "run.h5")) or {}
+    start = time.perf_counter()
+    return execute(job, out, backend, show_progress=False), time.perf_counter() - start
 
 
 def main() -> None:

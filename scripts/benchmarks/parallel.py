@@ -4,12 +4,15 @@ HPCREL_BENCHMARK_PILES sets a smaller number of piles than 1e7.
 """
 
 import os
+import tempfile
 import tomllib
 from collections.abc import Iterator
+from pathlib import Path
 
 from benchmarks._placed import NAMES, SCRIPTS, launched, on_master, timed_run
 from benchmarks.common import Row
 from hpcrel.runtime.backends import Backend
+from hpcrel.store.run_file import read_usage
 
 PILES = int(float(os.environ.get("HPCREL_BENCHMARK_PILES", "1e7")))
 
@@ -20,7 +23,9 @@ def sample_piles(backend: Backend, piles: int) -> dict:
     job["model"]["pile"]["max_stress"] /= 2  # so that there are failures to compare
     for size in (2000, piles):
         method = {"name": "monte-carlo", "max_calls": size, "target_cov": 1e-6}
-        result, wall, usage = timed_run(backend, job | {"method": method})
+        with tempfile.TemporaryDirectory() as out:
+            result, wall = timed_run(backend, job | {"method": method}, Path(out))
+            usage = read_usage(Path(out, "run.h5"))
     return {"result": result.to_dict(), "seconds": wall, "utilisation": usage["utilisation"]}
 
 
