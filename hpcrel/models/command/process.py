@@ -24,6 +24,8 @@ _SET_BY_LAUNCHERS = re.compile(
     r"|OMPI_(?!MCA_|ALLOW_)|OMPI_MCA_(?:ess|orte_|pmix|initial_wdir|num_procs|shmem_RUNTIME)"
     r"|SLURM_(?:STEP|PROCID|LOCALID|NODEID|GTIDS|TASK_PID|SRUN_COMM|CPU_BIND|PMI)"
 )
+# MPICH's mpirun would ask SLURM for a step, and wait for ever for the cores of hpcrel's own.
+_RANKS_ON_THIS_NODE = {"HYDRA_LAUNCHER": "fork", "HYDRA_RMK": "user"}
 _SECONDS_FOR_A_SIGNAL_TO_SPREAD = 2.0
 _REMEDIES = {
     errno.ENOENT: "Check that it is installed on every worker and on the PATH. The first line of "
@@ -75,6 +77,8 @@ def run_solver(
 
 def _environment(threads: int | None) -> dict[str, str]:
     inherited = {k: v for k, v in os.environ.items() if not _SET_BY_LAUNCHERS.match(k)}
+    if "SLURM_STEP_ID" in os.environ:
+        inherited = _RANKS_ON_THIS_NODE | inherited
     counts = dict.fromkeys(_THREAD_COUNTS, str(threads or 1))
     return inherited | counts if threads else counts | inherited
 

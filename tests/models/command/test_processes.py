@@ -11,7 +11,9 @@ import pytest
 
 import hpcrel
 from tests.cluster.jobs import OPEN_MPI
+from tests.cluster.slurm import Slurm
 from tests.support import (
+    HPCREL,
     is_running,
     mpirun,
     run_json,
@@ -109,3 +111,26 @@ def test_a_solver_that_is_an_mpi_program_runs_under_mpirun(tmp_path, library):
         "run", job, prefix=[*namespace, *launcher, "-n", "2"], env=environment, code=3
     )
     assert (result["calls"], result["calls_failed"], result["pf"]) == (1, 0, None)
+
+
+def test_a_threaded_solver_is_freed_from_its_worker_s_one_core(tmp_path):
+    if len(cores := os.sched_getaffinity(0)) < 2:
+        unavailable("this needs two cores")
+    os.sched_setaffinity(0, {min(cores)})
+    try:
+        sample(tmp_path, "env -u OMP_NUM_THREADS nproc", threads=2, keep="all")
+    finally:
+        os.sched_setaffinity(0, cores)
+    (log,) = tmp_path.glob("run/calls/*/stdout.log")
+    assert int(log.read_text()) >= 2
+
+
+def test_a_solver_s_own_mpirun_starts_under_srun(tmp_path, tmp_path_factory):
+    (tmp_path / "solver.py").write_text(MPI_SOLVER)
+    command = json.dumps(["mpirun", "-n", "2", sys.executable, "solver.py"])
+    model = f'command = {command}\ntimeout = 60\ng = "total"\nresponses.total.pattern = "total"'
+    with Slurm(tmp_path_factory.mktemp("slurm")) as slurm:
+        slurm.boot()
+        check = [*HPCREL, "check", write_job(tmp_path, model), "--json"]
+        printed = slurm.call("srun", "--mpi=pmi2", "-n", 2, *check)
+    assert json.loads(printed)["g_at_medians"] == 3
