@@ -23,7 +23,7 @@ PEERS = {
     "openturns-kriging": (3, 10),
     "pystra-kriging": (3, 10),
     "openturns-subset": (10, 100),
-    "pystra-subset": (5, 100),
+    "pystra-subset": (3, 100),
 }
 
 INTRODUCTION = """## The default method
@@ -180,6 +180,11 @@ def _beside_peers(cases: Cases, ours: dict[str, Runs]) -> str:
     )
 
 
+def _description(name: str) -> list[str]:
+    about = OWN[name].difficulty if name in OWN else shown(_published_calls(name), ",.0f")
+    return [name, str(dimension(name)), f"{exact_pf(name):.3g}", about]
+
+
 def sections(cases: Cases) -> list[str]:
     groups = {"Of the papers": OF_THE_PAPERS, "Our own": [*DEVELOPMENT], "Held out": [*HELD_OUT]}
     ours = {
@@ -195,16 +200,7 @@ def sections(cases: Cases) -> list[str]:
     }
     parts = [INTRODUCTION, _totals(groups, ours), _costs(cases, ours)]
     for title, names in groups.items():
-        rows = [
-            [
-                name,
-                str(dimension(name)),
-                f"{exact_pf(name):.3g}",
-                OWN[name].difficulty if name in OWN else shown(_published_calls(name), ",.0f"),
-                *ours[name].cells(),
-            ]
-            for name in names
-        ]
+        rows = [[*_description(name), *ours[name].cells()] for name in names]
         fourth = "Difficulty" if names[0] in OWN else "Paper's calls"
         header = f"Problem, Variables, Pf, {fourth}, Calls, Mean, Scatter, CoV, Covered, Done, Off"
         parts += [f"### {title}\n", table(f"{header}, Seconds", rows)]

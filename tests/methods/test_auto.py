@@ -1,0 +1,99 @@
+"""The default method on the difficulties that it is meant for. All the problems are synthetic."""
+
+import math
+
+import numpy as np
+import pytest
+from scipy import stats
+from scipy.special import ndtr
+
+import hpcrel
+from tests.support import NORMAL, numbers, standard
+
+HIDDEN = "min(3.5 - a, 1000*(3.6 - b), 0.001*(3.7 + c))"
+
+
+def any_of(*betas):
+    return 1 - math.prod(ndtr(beta) for beta in betas)
+
+
+def assert_right(result, exact):
+    assert result.status == "converged", result.warnings
+    assert result.pf == pytest.approx(exact, rel=4 * result.cov)
+
+
+@pytest.mark.parametrize(
+    ("formula", "exact", "most_calls"),
+    [
+        ("6.3 - (a + b + c)/sqrt(3)", ndtr(-6.3), 200),
+        ("a + b**3 + sin(c)", 0.5, 300),
+        ("4 - abs(a + b)/sqrt(2)", 2 * ndtr(-4), 300),
+        (HIDDEN, any_of(3.5, 3.6, 3.7), 600),
+        ("1 - exp(3*(a - 4))", ndtr(-4), 300),
+        ("3 - a + 0.01*sin(1e5*b)", ndtr(-3), 500),
+        ("max(0, 3 - a)", ndtr(-3), 2500),
+        ("where(a < 3, 1, 0)", ndtr(-3), 2500),
+    ],
+    ids=["remote", "even", "two-sided", "hidden", "heavy", "noisy", "clipped", "pass-or-fail"],
+)
+def test_it_is_right_and_cheap(formula, exact, most_calls):
+    result = hpcrel.run(standard("a", "b", "c"), formula)
+    assert result.method == "auto"
+    assert_right(result, exact)
+    assert result.calls <= most_calls
+
+
+def test_agreement_everywhere_is_no_ground_for_a_zero_error():
+    result = hpcrel.run(standard("a"), "3 - a")
+    assert result.cov > 0.5 / result.details["tests"]
+
+
+def test_a_run_cut_short_has_a_wide_interval_and_no_cov():
+    result = hpcrel.run(standard("a", "b"), "2 - a", max_calls=40)
+    assert (result.status, result.cov) == ("incomplete", None)
+    assert result.ci95[0] < ndtr(-2) / 5 < 5 * ndtr(-2) < result.ci95[1]
+    assert any("not yet corrected" in warning for warning in result.warnings)
+
+
+def test_many_variables_turn_it_to_sampling_and_it_says_so():
+    result = hpcrel.run({"x": NORMAL | {"size": 150}}, "30 - sum(x)", target_cov=0.1)
+    assert_right(result, ndtr(-30 / math.sqrt(150)))
+    assert "over 120 variables" in result.warnings[0]
+
+
+def test_it_warns_when_the_probes_leave_much_open():
+    # Every far point of the bowl fails, so there is nowhere to probe.
+    bowl = hpcrel.run({"x": NORMAL | {"size": 30}}, "4 - x[0] - 0.04*sum(x**2)")
+    plane = hpcrel.run(standard("a", "b"), "4 - a")
+    assert any("could rule out only" in warning for warning in bowl.warnings)
+    assert bowl.details["open_share"] > 0.25 > plane.details["open_share"]
+    assert not plane.warnings
+
+
+def test_a_wrong_earlier_design_costs_calls_but_not_the_answer(tmp_path):
+    inputs = standard("a", "b")
+    hpcrel.run(inputs, "3.3 - a", out=tmp_path / "coarse")
+    result = hpcrel.run(inputs, "3 - a", design=tmp_path / "coarse" / "run.h5")
+    assert result.calls_reused > 0
+    assert_right(result, ndtr(-3))
+
+
+def test_a_run_with_several_branches_resumes_to_the_same_result(tmp_path):
+    inputs, formula = standard("a", "b", "c"), HIDDEN
+    whole = hpcrel.run(inputs, formula)
+    assert whole.details["branches"] > 1
+    hpcrel.run(inputs, formula, out=tmp_path, max_calls=whole.calls - 40)
+    assert numbers(hpcrel.run(inputs, formula, out=tmp_path)) == numbers(whole)
+
+
+def test_a_stochastic_model_gets_an_emulator():
+    result = hpcrel.run(standard("a", "b"), "2 - a - b", latent=["b"], train_size=200)
+    assert result.method == "al-spce"
+
+
+def test_the_intervals_hold_over_seeds():
+    t = np.linspace(-8, 8, 4001)
+    exact = np.average(ndtr(-3 + 0.1 * t**2), weights=stats.norm.pdf(t))
+    result = hpcrel.run(standard("a", "b"), "3 - a - 0.1*b**2", repeats=10, exact_pf=exact)
+    assert result.details["coverage"] * 10 >= stats.binom(10, 0.95).ppf(0.001)
+    assert result.details["scatter"] < 1.8 * result.details["reported_cov"]
