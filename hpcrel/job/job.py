@@ -141,9 +141,7 @@ def build_job(content: dict[str, Any], folder: Path, text: str | None = None) ->
 def _labels(table: JobTable, problem: Problem) -> dict[str, Any]:
     if not isinstance(runs := problem.model, PastRuns):
         assert table.model is not None
-        return {
-            "units": {"inputs": problem.inputs.units(), "g": getattr(table.model, "unit", None)}
-        }
+        return {"units": {"inputs": problem.inputs.units(), "g": table.model.unit}}
     assert table.data is not None
     units = runs.data.units | (runs.distribution.units() if runs.distribution else {})
     units |= table.data.units

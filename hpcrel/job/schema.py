@@ -62,6 +62,10 @@ def job_schema() -> Schema:
     variable["additionalProperties"] = _NUMBER  # the shapes of scipy's distributions
     an_input = [links[Variable], links[RandomField], _NUMBER, {"type": "array", "items": _NUMBER}]
 
+    for key in ("templates", "files"):  # a validator turns a list into the table
+        model = tables["ModelTable"]["properties"]
+        model[key] = {"anyOf": [model[key], {"type": "array", "items": {"type": "string"}}]}
+
     by_name = []
     for name, options in methods.items():
         for spec in options:

@@ -97,7 +97,7 @@ def _failing_stretches(outcomes: Sequence[LineOutcome]) -> tuple[Ints, Floats, F
 def _interpolated_curve(
     lines: Sequence[Line], outcomes: Sequence[LineOutcome], weights: Floats, pf: Average
 ) -> Curve:
-    """Each line's calls also place its crossing of a nearby threshold, within a known doubt."""
+    """A line's calls also place its crossing of a nearby threshold, between chord and secant."""
     slopes = [abs(c.slope) for outcome in outcomes for c in outcome.crossings]
     slopes = [slope for slope in slopes if math.isfinite(slope)]
     at_zero = weights * [outcome.probability for outcome in outcomes]
@@ -109,14 +109,15 @@ def _interpolated_curve(
         if not threshold:
             return pf
         moved = [reader.outcome(line.t, [g - threshold for g in line.g]) for line in lines]
-        p, unresolved = weights * np.transpose([outcome[:2] for outcome in moved])
+        p = weights * [outcome.probability for outcome in moved]
+        doubts = weights * [sum(c.doubt_if_convex for c in o.crossings) for o in moved]
         if not p.any():
             return Average(0.0, math.inf)
         change = ratio(p, at_zero)
         scatter = change.cov if len(lines) > 1 else 0.0
         # The same lines make both errors, so they may add in full.
         sampled = Average(pf.value * change.value, pf.cov + scatter, pf.degrees)
-        return sampled.times(Average(1.0, unresolved.sum() / p.sum() / 2))
+        return sampled.times(Average(1.0, doubts.sum() / p.sum() / 2))
 
     return supported(float(np.median(slopes)) * _SHIFTS, at)
 

@@ -12,10 +12,12 @@ from hpcrel.inputs import Variable, marginals
 from hpcrel.inputs.families import FAMILIES
 from hpcrel.inputs.marginals import Marginal
 from hpcrel.inputs.quadrature import hermite_coefficients, mean_of
+from hpcrel.inputs.scipy_marginal import ScipyMarginal
 from hpcrel.inputs.truncation import Truncated
 
 _STEP = 1e-4
 _WIDEST_EDGE = 0.25
+_FEWEST_FOR_AN_EDGE = 100
 
 
 def scores(variable: Variable, z: Floats, weights: Floats) -> Floats | None:
@@ -60,7 +62,10 @@ def _family(
     """The log density at another mean and standard deviation, with the same bounds."""
     family = FAMILIES.get(type(parent).__name__.lower())
     if family is None or isinstance(parent, marginals.Uniform):
-        is_unbounded = np.isinf(marginal.to_physical(np.array([-math.inf, math.inf]))).all()
+        # Moving a distribution that has an end would move the end, which a score cannot see.
+        is_unbounded = (
+            isinstance(marginal, ScipyMarginal) and np.isinf(marginal.frozen.support()).all()
+        )
         return partial(_moved, marginal, mean, std if is_unbounded else math.nan)
     bounds = {
         key: getattr(parent, key) for key in ("loc", "lower", "upper") if hasattr(parent, key)
@@ -83,6 +88,8 @@ def _moved(
 
 def _of_uniform(z: Floats, weights: Floats) -> Floats:
     """Its ends move, so the chance of failure at each end counts. A quadratic extrapolates it."""
+    if len(np.unique(z[:, 0])) < _FEWEST_FOR_AN_EDGE:
+        return np.array(math.nan)
     at_ends = []
     for inset in (ndtr(z), ndtr(-z)):
         typical = np.average(inset, axis=0, weights=np.maximum(weights, 0))

@@ -1,6 +1,7 @@
 """What drives failure, from the points that a run has already weighted.
 
-Each figure is a mean over the failure region. Its error is the jackknife's.
+Each figure is a mean over the failure region. Its error is the jackknife's, widened by Student's
+factor where a few samples make up most of it, so that two errors give a 95% interval.
 """
 
 import math
@@ -8,6 +9,7 @@ from collections.abc import Callable, Sequence
 from typing import Any
 
 import numpy as np
+from scipy.special import ndtri, stdtrit
 
 from hpcrel._arrays import Floats
 from hpcrel.inputs import Inputs, Variable
@@ -67,7 +69,7 @@ def _shares(inputs: Inputs, u: Floats, means: "_Means") -> tuple[Floats, Floats]
     """
     starts = [part.start for part in inputs.normal_slices.values()]
     moments = np.hstack([u, np.add.reduceat(u * u - 1, starts, axis=1)])
-    shift_errors, spread_errors = np.split(means.of(moments)[1], [u.shape[1]])
+    shift_errors, spread_errors = np.split(means.of(moments, widen=False)[1], [u.shape[1]])
     shift_noise = np.add.reduceat(shift_errors**2, starts)
 
     def shares(averages: Floats) -> Floats:
@@ -88,19 +90,30 @@ class _Means:
         self.weights = np.concatenate([stratum.weights for stratum in failures])
 
     def of(
-        self, values: Floats, function: Callable[[Floats], Floats] = lambda means: means
+        self,
+        values: Floats,
+        function: Callable[[Floats], Floats] = lambda means: means,
+        *,
+        widen: bool = True,
     ) -> tuple[Floats, Floats]:
         """A function of the means of the columns, and its standard error."""
         table = self.weights[:, None] * np.column_stack([values, np.ones(len(values))])
         total = table.sum(axis=0)
         whole = function(total[:-1] / total[-1])
-        variance = np.zeros_like(whole)
+        variance, doubt = np.zeros((2, len(whole)))
         edges = np.cumsum([len(stratum.weights) for stratum in self._failures])
         for stratum, part in zip(self._failures, np.split(table, edges[:-1]), strict=True):
-            batches, own = min(stratum.count, _BATCHES), part.sum(axis=0)
-            for batch in range(batches) if batches > 1 else ():
+            if (batches := min(stratum.count, _BATCHES)) < 2:
+                continue
+            own, terms = part.sum(axis=0), np.empty((batches, len(whole)))
+            for batch in range(batches):
                 kept = 1 - len(range(batch, stratum.count, batches)) / stratum.count
                 rest = own - part[stratum.groups % batches == batch].sum(axis=0)
                 sums = total - own + rest / kept
-                variance += kept * (function(sums[:-1] / sums[-1]) - whole) ** 2
-        return whole, np.sqrt(variance)
+                terms[batch] = kept * (function(sums[:-1] / sums[-1]) - whole) ** 2
+            variance += terms.sum(axis=0)
+            doubt += np.maximum(
+                batches * terms.var(axis=0) / 2, terms.sum(axis=0) ** 2 / (batches - 1)
+            )
+        degrees = np.maximum(2.0, variance**2 / np.maximum(doubt, 1e-300))
+        return whole, np.sqrt(variance) * (stdtrit(degrees, 0.975) / ndtri(0.975) if widen else 1)

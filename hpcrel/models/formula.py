@@ -94,6 +94,8 @@ def _parse(line: str) -> ast.expr:
     except (RecursionError, MemoryError):
         raise InvalidInput(_TOO_DEEP) from None
     except (SyntaxError, ValueError) as error:
+        if "too many nested" in str(error):
+            raise InvalidInput(_TOO_DEEP) from None
         at = getattr(error, "offset", None) or len(line)
         raise InvalidInput(
             f"cannot read the formula near {line[max(at - 20, 0) : at + 20]!r}: "

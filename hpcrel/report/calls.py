@@ -10,6 +10,7 @@ from hpcrel.report.drawing import BLUE, CALLS, GREY, RED, Chart, Style, new_axes
 from hpcrel.report.stored import StoredRun, with_unit
 
 _SPANS = 120
+_VISIBLE_SHARE = 0.02
 _TIME_UNITS = ((7200, 3600, "h"), (300, 60, "min"), (0, 1, "s"))
 
 
@@ -45,6 +46,8 @@ def workers(run: StoredRun) -> Iterator[Chart]:
         return
     starts, restarts = _end_to_end(starts, seconds, run.attempts)
     total = float((starts + seconds).max())
+    if "workers" not in run.result and seconds.sum() < _VISIBLE_SHARE * total:
+        return
     edges = np.linspace(0, total, _SPANS + 1)
     busy = np.diff(_time_since(starts, edges) - _time_since(starts + seconds, edges)) / edges[1]
     scale, unit = next((scale, unit) for least, scale, unit in _TIME_UNITS if total >= least)

@@ -36,7 +36,7 @@ def convergence(run: StoredRun) -> Iterator[Chart]:
     # An early guess that is decades off would flatten all the rest.
     least, most = np.nanmin([pf, low]), np.nanmax([pf, high])
     if least < pf[-1] / _WIDEST_VIEW or most > pf[-1] * _WIDEST_VIEW:
-        caption += f" Values over {_WIDEST_VIEW:.0f} times from the last are cut off."
+        caption += f" The axis ends a factor of {_WIDEST_VIEW:.0f} from the last."
     axes.set_ylim(max(least, pf[-1] / _WIDEST_VIEW) / 1.1, min(most, pf[-1] * _WIDEST_VIEW) * 1.1)
     axes.set_xlim(left=0, right=1.04 * calls[-1])
     drawing.probability_scale(axes)

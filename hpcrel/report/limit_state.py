@@ -75,7 +75,7 @@ def _design(run: StoredRun, kriging: TunedKriging | None) -> Chart:
     inside = np.abs(places).max(axis=1) <= reach
     inside |= not inside.any()
     marks = _scatter(axes, across.of(run.u, run.x), up.of(run.u, run.x), run.g, inside)
-    caption = f"{marks:,} of the {len(run.g):,} stored calls."
+    caption = _how_many(marks, len(run.g))
     if (point := run.failure_point) is not None:
         spot = (across.of(centre, point), up.of(centre, point))
         axes.plot(*spot, "*", color=ORANGE, mec="black", markersize=15, label="failure point")
@@ -137,7 +137,7 @@ def _axes(run: StoredRun, gradient: Floats) -> list[_Axis]:
         if run.inputs and name in run.names:
             axes.append(_Axis(run.label(name), direction, run.names.index(name)))
         else:
-            label = name if is_one else f"{name}, towards its worst pattern"
+            label = name if is_one else f"{name}, worst pattern"
             axes.append(_Axis(f"{label} [standard deviations]", direction, None))
     return axes
 
@@ -152,10 +152,15 @@ def _scatter(axes: Axes, across: Floats, up: Floats, g: Floats, among: Bools | b
     count = 0
     for rows, label, colour, mark in kinds:
         if len(shown := thinned(np.flatnonzero(rows & among & np.isfinite(up)))):
-            style: Style = {"color": colour, "markersize": 3.5, "alpha": 0.65, "label": label}
+            size = 3.5 if mark == "o" else 5.5
+            style: Style = {"color": colour, "markersize": size, "alpha": 0.7, "label": label}
             axes.plot(across[shown], up[shown], mark, mew=1.0 * (mark == "x"), **style)
             count += len(shown)
     return count
+
+
+def _how_many(marks: int, calls: int) -> str:
+    return f"{'All' if marks == calls else f'{marks:,} of the'} {calls:,} stored calls."
 
 
 def _one_variable(run: StoredRun) -> Chart:
@@ -163,7 +168,7 @@ def _one_variable(run: StoredRun) -> Chart:
     marks = _scatter(axes, run.x[:, 0], run.g, run.g)
     axes.axhline(0, color="black", linewidth=1.2, label="limit state")
     drawing.legend(figure)
-    caption = f"{marks:,} of the {len(run.g):,} stored calls."
+    caption = _how_many(marks, len(run.g))
     return Chart("design", "The calls and the limit state", caption, figure)
 
 
@@ -182,16 +187,16 @@ def _leave_one_out(run: StoredRun, kriging: TunedKriging, g: Floats) -> Chart:
     views["near the limit state"] = (-near, near)
     for axes, (title, view) in zip(figure.axes, views.items(), strict=True):
         axes.plot(view, view, color=GREY, linewidth=1, label="perfect fit")
-        for rows, label, colour, mark in ((~wrong, "right", BLUE, "o"), (wrong, "wrong", RED, "^")):
-            style: Style = {"color": colour, "markersize": 3.5, "mew": 0, "label": f"{label} sign"}
+        for rows, label, colour, mark in ((~wrong, "right", BLUE, "."), (wrong, "wrong", RED, "^")):
+            style: Style = {"color": colour, "markersize": 7, "mew": 0, "label": f"{label} sign"}
             axes.plot(g[rows], predicted[rows], mark, **style)
         axes.set(xlim=view, ylim=view)
         axes.set_title(title, fontsize="medium")
         axes.locator_params(nbins=5)
     drawing.legend(figure)
     caption = (
-        f"Kriging of {len(g):,} stored calls, each predicted from the others: "
-        f"{np.count_nonzero(wrong):,} get the wrong sign. This is the fit that draws the limit "
+        f"Kriging of {len(g):,} stored calls, each predicted from the others. The sign is wrong "
+        f"for {np.count_nonzero(wrong):,} of them. This is the fit that draws the limit "
         "state above. It shows how well a surrogate can follow g; the estimate does not rest on it."
     )
     return Chart("fit", "Leave-one-out fit", caption, figure)

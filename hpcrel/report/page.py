@@ -83,11 +83,11 @@ def _sentence(result: dict[str, Any]) -> str:
 def _headline(result: dict[str, Any]) -> dict[str, str]:
     figures = {}
     if result["pf"] is not None:
-        figures["probability of failure, pf"] = _power(result["pf"])
+        figures["pf"] = _power(result["pf"])
     if result["ci95"] is not None:
         figures["95% interval"] = " to ".join(map(_power, result["ci95"]))
     if result["beta"] is not None:
-        figures["reliability index β"] = f"{result['beta']:.2f}"
+        figures["reliability index"] = f"{result['beta']:.2f}"
     if result["cov"] is not None:
         figures["CoV"] = f"{result['cov']:.1%}"
     return figures | {"model calls": f"{result['calls']:,}"}

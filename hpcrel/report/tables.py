@@ -55,7 +55,8 @@ def _derivatives(run: StoredRun) -> Iterator[tuple[str, Table]]:
         if row[key] is None:
             return "-"
         value, error = (100 * row[k] / run.result["pf"] for k in (key, f"{key}_error"))
-        return f"{_with_error(value, error)} % per {run.unit(row['input']) or 'unit'}"
+        unit = run.unit(row["input"])
+        return f"{_with_error(value, error)} % per {'unit' if unit in (None, '-') else unit}"
 
     def share(row: dict[str, Any]) -> str:
         return f"{_with_error(100 * row['share'], 100 * (row['share_error'] or 0), '')} %"
@@ -65,8 +66,8 @@ def _derivatives(run: StoredRun) -> Iterator[tuple[str, Table]]:
         header = ["input", "share", "pf against its mean", "pf against its standard deviation"]
         cells = [[r["input"], share(r), rate(r, "dpf_dmean"), rate(r, "dpf_dstd")] for r in rows]
         caption = (
-            "By how many percent of itself pf changes, for small changes, with one standard error. "
-            "The other of the two is held fixed, and a vector's entries change together. Fields "
+            "The relative change of pf for a small change of an input, ± one standard error. "
+            "Mean and spread vary one at a time, and a vector's entries change together. Fields "
             "and correlated inputs have no derivatives."
         )
         yield (

@@ -43,6 +43,8 @@ class Crossing(NamedTuple):
     slope: float
     """Of g along the line: negative where failure begins, positive where it ends."""
     doubt: _Doubt
+    doubt_if_convex: float
+    """The mass of the doubt, if g bends only one way between the calls."""
 
 
 class LineOutcome(NamedTuple):
@@ -157,7 +159,8 @@ def _crossing(
     mass = _mass(max(a[0], root - spread), min(b[0], root + spread))
     margin = min(_SHORTEST_STEP, width / 4)
     probe = middle if stalled else max(a[0] + margin, min(b[0] - margin, root))
-    return Crossing(root, (b[1] - a[1]) / width, _Doubt(mass, probe))
+    if_convex = _mass(max(a[0], root - disagreement), min(b[0], root + disagreement))
+    return Crossing(root, (b[1] - a[1]) / width, _Doubt(mass, probe), if_convex)
 
 
 def _dips(points: list[Point]) -> Iterator[_Doubt]:

@@ -3,7 +3,7 @@
 import json
 import platform
 from collections.abc import Callable, Iterator, Sequence
-from contextlib import contextmanager
+from contextlib import ExitStack, contextmanager
 from dataclasses import dataclass, field
 from pathlib import Path
 from typing import Any, TypeVar
@@ -91,14 +91,15 @@ def _write_design(doe: h5py.Group, design: Design) -> None:
 
 @contextmanager
 def _reading(path: Path) -> Iterator[h5py.File]:
-    try:
-        file = h5py.File(path, "r", locking=False)
-    except OSError as error:
-        cause = "is not a readable HDF5 file" if path.exists() else "does not exist"
-        raise InvalidInput(
-            f"{cause}. Give the run.h5 of an earlier run.", file=str(path)
-        ) from error
-    with file:
+    with ExitStack() as stack:
+        try:
+            # HDF5's own opening takes a lock, and without one it clashes with a user's handle.
+            file = stack.enter_context(h5py.File(stack.enter_context(path.open("rb")), "r"))
+        except OSError as error:
+            cause = "is not a readable HDF5 file" if path.exists() else "does not exist"
+            raise InvalidInput(
+                f"{cause}. Give the run.h5 of an earlier run.", file=str(path)
+            ) from error
         check_version(file.attrs.get("format_version", FORMAT_VERSION), path)
         yield file
 

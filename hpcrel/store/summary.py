@@ -21,10 +21,14 @@ def summary_rows(result: dict[str, Any]) -> list[tuple[str, str]]:
     if result["beta"] is not None:
         rows.append(("beta", f"{result['beta']:.3f}"))
     if len(shares := by_share(result)) > 1:
-        largest = (f"{row['input']} {row['share']:.0%}" for row in shares[:_SHARES_SHOWN])
+        largest = (f"{row['input']} {_percent(row['share'])}" for row in shares[:_SHARES_SHOWN])
         rows.append(("shares", ", ".join(largest) + ", ..." * (len(shares) > _SHARES_SHOWN)))
     calls = "{calls:,} ({calls_reused:,} reused, {calls_failed:,} failed)".format(**result)
     return [*rows, ("calls", calls), *detail_rows(result["details"])]
+
+
+def _percent(share: float) -> str:
+    return "<1%" if share < 0.01 else ">99%" if share > 0.99 else f"{share:.0%}"
 
 
 def by_share(result: dict[str, Any]) -> list[dict[str, Any]]:

@@ -31,7 +31,8 @@ class Case:
             exact = {f"dpf_d{key}": self.derivative(name, key) for key in ("mean", "std")}
             exact |= {"share": self.shares[name]} if self.shares else {}
             for key, value in exact.items():
-                yield key, (row[key] - value) / row[f"{key}_error"]
+                if row[key] is not None:
+                    yield key, (row[key] - value) / row[f"{key}_error"]
 
     def curve_holds(self, result):
         rows = result.curve or ()
@@ -48,6 +49,12 @@ def _linear(inputs, threshold):
     mean = sum(signs[name] * counts[name] * inputs[name]["mean"] for name in signs)
     std = math.sqrt(sum(counts[name] * inputs[name]["std"] ** 2 for name in signs))
     return stats.norm.cdf(threshold, mean, std)
+
+
+def _two_sided(inputs, threshold):
+    a, b = inputs["a"], inputs["b"]
+    gap = stats.norm(a["mean"] - b["mean"], math.hypot(a["std"], b["std"]))
+    return gap.sf(7 - threshold) + gap.cdf(threshold - 7)
 
 
 def _log_std(given):
@@ -97,6 +104,12 @@ CASES = {
         {"r": 4 / 7, "s": 2.25 / 7, "t": 0.75 / 7},
     ),
     "lognormal": r_minus_s(_R, _S, {"R": _SHARE_OF_R, "S": 1 - _SHARE_OF_R}),
+    "two-sided": Case(
+        {"a": table("normal", 5.3, 2), "b": table("normal", 5, 1)},
+        "7 - abs(a - b)",
+        _two_sided,
+        {"a": 0.8, "b": 0.2},
+    ),
     "gamma-gumbel": r_minus_s(table("gamma", 6, 0.6), table("gumbel", 3, 0.5)),
     "uniform-normal": r_minus_s(table("uniform", 6, 0.8), table("normal", 3, 0.7)),
 }
