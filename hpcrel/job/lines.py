@@ -13,6 +13,7 @@ _LONGEST_LINE = 500
 
 # What people type, outside quotes and comments, and what to type instead. The first match counts.
 _SLIPS = (
+    (r"^\s*```", "Remove this line, which came with the copied text."),
     (r"[\u2018-\u201f\u00ab\u00bb`\u00b4]", 'Replace the curly quotes with straight ones: "...".'),
     (r"[\u00a0\u2000-\u200b\u202f\ufeff]", "It holds an invisible or no-break space; retype it."),
     (r"[\u2010-\u2015\u2212]", "Replace the long dash with a plain minus sign."),

@@ -85,7 +85,8 @@ def probability_scale(axes: Axes) -> None:
 def _short(value: float) -> str:
     if value >= 0.01:
         return f"{value:.4g}"
-    return np.format_float_scientific(value, 3, trim="-", exp_digits=1)
+    digits, exponent = f"{value:.3e}".split("e")
+    return f"{float(digits):g}e{int(exponent)}"
 
 
 def count_scale(axis: Axis) -> None:

@@ -137,7 +137,7 @@ def _risk(fits: list[_Fit]) -> Chart:
         else:
             shown, mark = thinned(np.arange(len(fit.g))), "."
             places, s = fit.along[shown], fit.emulator.cdf(fit.seen[shown], 0.0)
-        axes.plot(places, s, mark, color=BLUE, markersize=3)
+        axes.plot(places, s, mark, color=BLUE, markersize=7)
         axes.set_title(fit.title, fontsize="medium")
         highest = max(highest, float(s.max()))
     for axes in figure.axes:

@@ -7,7 +7,6 @@ import numpy as np
 from matplotlib.axes import Axes
 
 from hpcrel._arrays import Bools, Floats, Ints
-from hpcrel.inputs import Variable
 from hpcrel.report import drawing
 from hpcrel.report.drawing import BLUE, GREY, ORANGE, RED, Chart, Style, new_axes, thinned
 from hpcrel.report.stored import StoredRun, with_unit
@@ -120,10 +119,9 @@ def _axes(run: StoredRun, gradient: Floats) -> list[_Axis]:
     """The two inputs with the largest shares. A vector or field runs along its worst pattern."""
     groups = dict(run.inputs.normal_slices) if run.inputs else {}
     if len(groups) < 2:
-        is_vector = run.inputs and all(
-            isinstance(run.inputs.variables[n], Variable) for n in groups
-        )
-        names = run.names if is_vector else [f"u[{i}]" for i in range(len(gradient))]
+        is_field = run.inputs and "field" in run.job[f"inputs.{next(iter(groups))}"]
+        is_named = len(run.names) == len(gradient) and not is_field
+        names = run.names if is_named else [f"u[{i}]" for i in range(len(gradient))]
         groups = {name: slice(i, i + 1) for i, name in enumerate(names)}
     shares = {row["input"]: row["share"] for row in run.result["sensitivities"] or ()}
     sizes = {n: shares.get(n, gradient[part] @ gradient[part]) for n, part in groups.items()}

@@ -78,6 +78,7 @@ def test_these_are_the_same_job(tmp_path, old, new):
         ("cov = 0.1", "cov = .1", 6, "both sides"),
         ("cov = 0.1", "cov = 0.1\ncov = 0.2", 7, "once"),
         ("std = 0.2", "", 8, "required"),
+        ("seed = 1", "```toml", 1, "Remove this line"),
         ("seed = 1", "// seed", 1, "starts with #"),
         ("[method]", "vectorized = True\n[method]", 16, "lower case"),
         ("[method]", 'depends_on = ["C:\\data\\mesh"]\n[method]', 16, "paths with /"),
