@@ -63,7 +63,7 @@ def test_many_variables_turn_it_to_sampling_and_it_says_so():
 
 def test_it_warns_when_the_probes_leave_much_open():
     # Every far point of the bowl fails, so there is nowhere to probe.
-    bowl = hpcrel.run({"x": NORMAL | {"size": 30}}, "4 - x[0] - 0.04*sum(x**2)")
+    bowl = hpcrel.run({"x": NORMAL | {"size": 30}}, "7 - x[0] - 0.1*sum(x**2)")
     plane = hpcrel.run(standard("a", "b"), "4 - a")
     assert any("could rule out only" in warning for warning in bowl.warnings)
     assert bowl.details["open_share"] > 0.25 > plane.details["open_share"]
