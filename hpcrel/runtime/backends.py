@@ -14,7 +14,7 @@ import cloudpickle
 from hpcrel._errors import InvalidInput
 from hpcrel.runtime import rerun
 from hpcrel.runtime.usage import Usage
-from hpcrel.runtime.worker import Reply, Setup, Task, Worker
+from hpcrel.runtime.worker import PlainTask, Reply, Setup, Task, Worker
 from hpcrel.store.journal import TASK_MARK
 
 _SETUPS_KEPT = 4
@@ -105,8 +105,9 @@ class Pool:
     def submit(self, task: Task, *, introduce: bool = False) -> Future[Reply | None]:
         setup = self._setup if introduce else None
         mark = self._marks_folder and self._marks_folder / f"{uuid.uuid4().hex}{TASK_MARK}"
+        packed = (pickle if isinstance(task, PlainTask) else cloudpickle).dumps(task)
         future: Future[Reply | None] = self._executor().submit(
-            _run_task, self._token, setup, cloudpickle.dumps(task), mark
+            _run_task, self._token, setup, packed, mark
         )
         self.unfinished.add(future)
         self._usage.sent(future, self.workers)

@@ -18,7 +18,7 @@ from hpcrel.runtime.problem import response
 from hpcrel.runtime.randomness import Randomness
 from hpcrel.runtime.samples import SampleRounds
 from hpcrel.runtime.tasks import Line, Search
-from hpcrel.runtime.worker import Reply, Setup
+from hpcrel.runtime.worker import PlainTask, Reply, Setup
 from hpcrel.store.journal import TOTALS, Journal, Rows
 
 Argument = TypeVar("Argument")
@@ -70,7 +70,7 @@ class Evaluator:
 
         def task(part: range) -> Any:
             items = missing[part.start : part.stop]
-            return partial(tasks.evaluate_points, key, items, u[items])
+            return PlainTask(tasks.evaluate_points, key, items, u[items])
 
         def receive(reply: Reply) -> None:
             self.ledger.receive(key, reply)

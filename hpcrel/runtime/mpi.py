@@ -15,7 +15,7 @@ from hpcrel.store.result import EXIT_CODES
 T = TypeVar("T")
 
 # Polling this often gives a round trip of half a millisecond at a few percent of an idle core.
-BACKOFF_SECONDS = 2e-4
+_PAUSE_SECONDS = 2e-4
 _TASK_SECONDS = 0.2
 
 
@@ -24,11 +24,9 @@ def lead_or_serve(work: Callable[[Backend], T], workers: int | None) -> T:
     world = _world(workers)
     if world.size == 1:
         return work(Serial())
-    from mpi4py.futures import MPICommExecutor
-
     outcome: tuple[Any, BaseException | None] = (None, None)
     try:
-        with MPICommExecutor(world, backoff=BACKOFF_SECONDS) as executor:
+        with executor_on(world) as executor:
             if executor is not None:
                 pool = pool_of(executor, world.size - 1)
                 try:
@@ -45,6 +43,20 @@ def lead_or_serve(work: Callable[[Backend], T], workers: int | None) -> T:
     if raised is not None:
         raise raised
     return value  # type: ignore[no-any-return]
+
+
+def executor_on(world: Any) -> Any:
+    """A context that gives rank 0 an executor, while the other ranks serve it."""
+    from mpi4py import MPI
+    from mpi4py.futures import MPICommExecutor
+
+    # Where ranks outnumber cores, idle workers poll less, or they would crowd out the master.
+    node = world.Split_type(MPI.COMM_TYPE_SHARED)
+    crowding = max(1.0, node.size / (os.cpu_count() or 1)) if world.rank else 1.0
+    node.Free()
+    # As an argument, the master's pause would be sent to every rank.
+    os.environ.setdefault("MPI4PY_FUTURES_BACKOFF", str(_PAUSE_SECONDS * crowding))
+    return MPICommExecutor(world)
 
 
 def pool_of(executor: Any, workers: int) -> Pool:

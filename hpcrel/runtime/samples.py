@@ -21,7 +21,7 @@ from hpcrel.runtime.dispatch import Dispatcher, Round
 from hpcrel.runtime.ledger import Ledger
 from hpcrel.runtime.problem import response
 from hpcrel.runtime.randomness import Randomness
-from hpcrel.runtime.worker import Reply, Task
+from hpcrel.runtime.worker import PlainTask, Reply, Task
 from hpcrel.store.journal import Rows
 
 _TASKS_AHEAD = 4
@@ -116,7 +116,7 @@ class SampleRounds:
 
     def _task(self, part: range) -> Task:
         as_totals = part.start >= self._first_total
-        return partial(tasks.evaluate_samples, self._key, self._source, part, as_totals)
+        return PlainTask(tasks.evaluate_samples, self._key, self._source, part, as_totals)
 
     def _book(self, reply: Reply) -> None:
         self._ledger.book(reply)

@@ -5,6 +5,7 @@ import traceback
 import uuid
 from collections.abc import Callable
 from dataclasses import dataclass, field
+from functools import partial
 from pathlib import Path
 from typing import Any, NamedTuple
 
@@ -187,6 +188,10 @@ class Worker:
 
 
 Task = Callable[[Worker], Any]
+
+
+class PlainTask(partial[None]):
+    """Holds none of the user's code, so it can go by plain pickle, which is faster."""
 
 
 def _fill(rows: Rows, answer: Floats) -> None:

@@ -1,21 +1,22 @@
-"""Run under mpirun with two ranks: the round trip of a task, ours and bare, on one executor."""
+"""Run under mpirun with two ranks: the wall time for each task, ours and bare, on one executor."""
 
 import json
 import tempfile
 import time
 from pathlib import Path
+from unittest import mock
 
 import numpy as np
 from mpi4py import MPI
-from mpi4py.futures import MPICommExecutor
 
 from benchmarks.common import best_times
 from hpcrel.job.job import build_job
 from hpcrel.runtime import mpi
 from hpcrel.runtime.evaluator import Evaluator
+from hpcrel.runtime.sizing import TaskSize
 from hpcrel.runtime.worker import Setup
 
-TASKS, TURNS = 20, 40
+TASKS, TURNS = 50, 20
 INPUTS = {name: {"distribution": "normal", "mean": 0, "std": 1} for name in "ab"}
 
 
@@ -36,18 +37,17 @@ def costs(executor, points: int) -> list[float]:
         evaluator = Evaluator(Setup(job.problem, Path(folder)), pool, max_calls=10**9)
 
         def ours() -> None:
-            for u in batches:
-                evaluator.points(u)
+            # Left to itself, hpcrel would send so cheap a round as one task.
+            with mock.patch.object(TaskSize, "next", lambda *_: points):
+                evaluator.points(batches.reshape(-1, 2))
 
         def bare() -> None:
-            for x in batches:
-                executor.submit(bare_task, x).result()
+            list(executor.map(bare_task, batches))
 
         return [t / TASKS for t in best_times(ours, bare, rounds=TURNS, clock=time.perf_counter)]
 
 
 if __name__ == "__main__":
-    # Both poll as often as hpcrel does, which is faster than mpi4py's default.
-    with MPICommExecutor(MPI.COMM_WORLD, backoff=mpi.BACKOFF_SECONDS) as executor:
+    with mpi.executor_on(MPI.COMM_WORLD) as executor:
         if executor is not None:
             print(json.dumps([[points, *costs(executor, points)] for points in (100, 1000)]))

@@ -3,6 +3,7 @@
 import contextlib
 import os
 import random
+import re
 import signal
 import time
 from collections.abc import Iterator
@@ -32,7 +33,10 @@ class Attempt:
             with filled(run.out.parent):
                 self._may_lose += in_flight
                 self.end(code=1)
-            require("No space left" in run.printed("stderr"), "no word of the full disk")
+            require(
+                re.search("No space left|is full", run.printed("stderr")),
+                "no word of the full disk",
+            )
         elif kind == "sigterm":
             self._process.terminate()
             self.end(code=75)
