@@ -13,6 +13,7 @@ Snapshot = dict[str, Any]
 _PLAIN_LINE_SECONDS = (2.0, 60.0)
 _WORTH_ADVICE_SECONDS = 5.0
 _IDLE_SHARE = 0.25
+_MOST_OF_THE_TIME = 0.5
 
 
 @contextmanager
@@ -44,7 +45,11 @@ def progress_line(snapshot: Snapshot) -> str:
 
 def advice(usage: dict[str, Any], batch: int | None) -> str | None:
     """What to do about idle workers. `batch` is None where it does not set the size of rounds."""
-    if usage["seconds"] < _WORTH_ADVICE_SECONDS or usage["short_of_tasks"] < _IDLE_SHARE:
+    if usage["seconds"] < _WORTH_ADVICE_SECONDS:
+        return None
+    if usage["waiting_for_master"] > _MOST_OF_THE_TIME:
+        return "The master took longer than the model. Fewer workers would be nearly as fast."
+    if usage["short_of_tasks"] < _IDLE_SHARE:
         return None
     workers = usage["count"]
     # Several items for each worker even out their run times.

@@ -13,6 +13,7 @@ import numpy as np
 
 from hpcrel._arrays import Floats
 from hpcrel._errors import RunError
+from hpcrel.models.command.text import CallFailed
 from hpcrel.runtime import signals
 from hpcrel.runtime.problem import Problem
 from hpcrel.store.journal import TOTALS, JournalWriter, Kind, Rows
@@ -217,5 +218,7 @@ def _called(rows: Rows) -> Rows:
 
 
 def _describe(error: BaseException) -> str:
+    if isinstance(error, CallFailed):
+        return str(error)
     place = traceback.extract_tb(error.__traceback__)[-1]
     return f"{type(error).__name__}: {error} ({Path(place.filename).name}, line {place.lineno})"
