@@ -107,10 +107,19 @@ class Sites:
         KERNELS[self._kernel].to_slope(matrix.reshape(-1))
         return matrix
 
+    def correlation_columns(self, points: Floats) -> Floats:
+        """The transpose of `correlations`, in C order."""
+        matrix = self._columns.T @ self._rows(points).T
+        KERNELS[self._kernel].to_correlation(matrix.reshape(-1))
+        return matrix
+
     def squared_distances(self, points: Floats, out: Floats | None = None) -> Floats:
+        distances: Floats = np.matmul(self._rows(points), self._columns, out=out)
+        return distances
+
+    def _rows(self, points: Floats) -> Floats:
         rows = np.empty((len(points), len(self._columns)))
         scaled = np.multiply(points, self._inverse_lengths, out=rows[:, :-2])
         rows[:, -2] = np.einsum("ij,ij->i", scaled, scaled)
         rows[:, -1] = 1
-        distances: Floats = np.matmul(rows, self._columns, out=out)
-        return distances
+        return rows

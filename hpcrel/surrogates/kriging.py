@@ -6,20 +6,21 @@ from typing import Any, Literal, Self, overload
 
 import numpy as np
 from numpy.typing import ArrayLike
-from scipy.linalg import blas, lapack, solve_triangular
+from scipy.linalg import lapack, solve_triangular
 
 from hpcrel._arrays import Floats, Ints
 from hpcrel._errors import suggest
 from hpcrel.surrogates import likelihood
 from hpcrel.surrogates.kernels import KERNELS
-from hpcrel.surrogates.threads import one_thread
+from hpcrel.surrogates.threads import for_each_block, one_thread
 from hpcrel.surrogates.trends import TRENDS, Regression, richest_regression
+from hpcrel.surrogates.triangle import Triangle
 
 _EPSILON = float(np.finfo(np.float64).eps)
 _EXACT_FIT = 1e-12  # residuals below this share of the spread of y are rounding
 _SAME_POINT_DECIMALS = 8
 _BLOCK_ENTRIES = 2**16  # half a megabyte, so that a block stays in cache
-_STD_BLOCK_ROWS = 512  # enough to pay for reading the whole Cholesky factor
+_ROW_MULTIPLE = 128  # fills the vector lanes, and pays for the calls that a block takes
 
 
 class Kriging:
@@ -38,9 +39,18 @@ class Kriging:
         self.trend, self.kernel = trend, kernel
 
     def fit(
-        self, x: ArrayLike, y: ArrayLike, *, start: ArrayLike | None = None, optimise: bool = True
+        self,
+        x: ArrayLike,
+        y: ArrayLike,
+        *,
+        start: ArrayLike | None = None,
+        optimise: bool = True,
+        nearby: bool = False,
     ) -> Self:
-        """`start` takes an earlier fit's `parameters`; `optimise=False` uses them as they are."""
+        """`start` takes an earlier fit's `parameters`; `optimise=False` uses them as they are.
+
+        `nearby` says that the data have changed little since, so one climb from there may do.
+        """
         _check_choice("trend", self.trend, TRENDS)
         _check_choice("kernel", self.kernel, tuple(KERNELS))
         data = _Data(*_checked_data(x, y))
@@ -50,7 +60,7 @@ class Kriging:
             if given is not None and not optimise:
                 self.parameters = given
             else:
-                self.parameters = self._search(data, regression, given, optimise)
+                self.parameters = self._search(data, regression, given, optimise, nearby)
             standardised = likelihood.clipped(self.parameters - data.log_units)
             self._process = (
                 _ExactTrend(data, regression)
@@ -73,16 +83,19 @@ class Kriging:
         if points.ndim != 2 or points.shape[1] != data.dimension:
             raise ValueError(f"x must have shape (points, {data.dimension}), not {points.shape}.")
         mean, std = np.empty(len(points)), np.empty(len(points) if return_std else 0)
-        rows = max(_STD_BLOCK_ROWS, _BLOCK_ENTRIES // (4 * data.dimension))
-        with one_thread():
-            for first in range(0, len(points), rows):
-                block = slice(first, first + rows)
-                _check_finite("x", points[block], first)
-                z = data.standardise(points[block])
-                mean[block] = data.y_centre + data.y_scale * self._process.mean(z)
-                if return_std:
-                    variance = self._process.variance(z) + data.unexplored_variance(z)
-                    std[block] = data.y_scale * np.sqrt(variance)
+
+        def fill(block: slice) -> None:
+            _check_finite("x", points[block], block.start)
+            z = data.standardise(points[block])
+            values, variance = self._process.moments(z, return_std)
+            mean[block] = data.y_centre + data.y_scale * values
+            if variance is not None:
+                std[block] = data.y_scale * np.sqrt(variance + data.unexplored_variance(z))
+
+        width = max(len(data.y), 4 * data.dimension)
+        for_each_block(
+            fill, len(points), _ROW_MULTIPLE * math.ceil(_BLOCK_ENTRIES / width / _ROW_MULTIPLE)
+        )
         return (mean, std) if return_std else mean
 
     def leave_one_out(self) -> tuple[Floats, Floats]:
@@ -100,13 +113,17 @@ class Kriging:
             spread[known] = variance / precision[known]
             repeated = np.bincount(data.row_of) > 1
             if repeated.any():  # leaving out one copy changes nothing
-                mean[repeated] = self._process.mean(data.z[repeated])
-                spread[repeated] = self._process.variance(data.z[repeated])
+                mean[repeated], spread[repeated] = self._process.moments(data.z[repeated], True)
         mean, std = data.y_centre + data.y_scale * mean, data.y_scale * np.sqrt(spread)
         return mean[data.row_of], std[data.row_of]
 
     def _search(
-        self, data: "_Data", regression: Regression, start: Floats | None, optimise: bool
+        self,
+        data: "_Data",
+        regression: Regression,
+        start: Floats | None,
+        optimise: bool,
+        nearby: bool,
     ) -> Floats:
         if regression.exact or not optimise:
             return likelihood.default_parameters(data.dimension) + data.log_units
@@ -114,6 +131,8 @@ class Kriging:
             data.z, regression.residuals, regression.orthonormal, self.kernel
         )
         origin = None if start is None else start - data.log_units
+        if nearby and origin is not None:
+            return likelihood.most_likely_near(target, origin) + data.log_units
         return likelihood.most_likely(target, origin) + data.log_units
 
     def _fitted_data(self) -> "_Data":
@@ -163,15 +182,14 @@ class _ExactTrend:
         self._noise = data.rounding**2
         self.log_likelihood = likelihood.white_log_likelihood(self._noise, regression.spare_points)
 
-    def mean(self, z: Floats) -> Floats:
-        fit = self._regression
-        return fit.trend.evaluate(self._data.varying(z), fit.coefficients)
-
-    def variance(self, z: Floats) -> Floats:
-        fit = self._regression
-        basis = fit.trend.basis(self._data.varying(z))
+    def moments(self, z: Floats, with_variance: bool) -> tuple[Floats, Floats | None]:
+        fit, varying = self._regression, self._data.varying(z)
+        mean = fit.trend.evaluate(varying, fit.coefficients)
+        if not with_variance:
+            return mean, None
+        basis = fit.trend.basis(varying)
         leverage = _row_squares(solve_triangular(fit.triangle, basis.T, trans="T").T)
-        return self._noise * (1 + leverage)
+        return mean, self._noise * (1 + leverage)
 
     def precision(self) -> tuple[Floats, Floats, float]:
         fit = self._regression
@@ -193,7 +211,7 @@ class _Process:
 
     def __getstate__(self) -> dict[str, Any]:
         """The n x n matrices are quicker to rebuild than to send, and the mean needs neither."""
-        large = ("_factorisation", "_whitener")
+        large = ("_factorisation", "_error_map")
         return {name: value for name, value in vars(self).items() if name not in large}
 
     @cached_property
@@ -202,40 +220,32 @@ class _Process:
         target = likelihood.Likelihood(self._data.z, fit.residuals, fit.orthonormal, self._kernel)
         return target.factorise(self._parameters)
 
-    @cached_property
     def _whitener(self) -> Floats:
         """The inverse Cholesky factor: multiplying by it is faster than solving."""
         inverse: Floats = lapack.dtrtri(self._factorisation.cholesky, lower=1)[0]
         return inverse
 
-    def mean(self, z: Floats) -> Floats:
-        values = self._regression.trend.evaluate(self._data.varying(z), self._coefficients)
-        rows = max(1, min(len(z), _BLOCK_ENTRIES // len(self._weights)))
-        scratch = np.empty((rows, len(self._weights)))
-        for first in range(0, len(z), rows):
-            block = z[first : first + rows]
-            correlations = self._sites.correlations(block, out=scratch[: len(block)])
-            values[first : first + rows] += correlations @ self._weights
-        return values
+    @cached_property
+    def _error_map(self) -> Triangle:
+        """From correlations and trend terms to whitened correlations and the trend's error."""
+        whitener, orthonormal = self._whitener(), self._factorisation.orthonormal
+        for_trend = [-orthonormal.T @ whitener, lapack.dtrtri(self._triangle)[0].T]
+        return Triangle(np.block([[whitener, np.zeros_like(orthonormal)], for_trend]))
 
-    def variance(self, z: Floats) -> Floats:
-        blocks = range(0, len(z), _STD_BLOCK_ROWS)
-        return np.concatenate([self._block_variance(z[i : i + _STD_BLOCK_ROWS]) for i in blocks])
-
-    def _block_variance(self, z: Floats) -> Floats:
+    def moments(self, z: Floats, with_variance: bool) -> tuple[Floats, Floats | None]:
+        trend, varying = self._regression.trend, self._data.varying(z)
+        correlations = self._sites.correlation_columns(z)
+        mean = trend.evaluate(varying, self._coefficients) + self._weights @ correlations
+        if not with_variance:
+            return mean, None
         fit = self._factorisation
-        correlations = self._sites.correlations(z).T
-        whitened = blas.dtrmm(1.0, self._whitener, correlations, lower=1, overwrite_b=1).T
-        basis = self._regression.trend.basis(self._data.varying(z))
-        trend_error = solve_triangular(self._triangle, basis.T, trans="T", check_finite=False).T
-        trend_error -= whitened @ fit.orthonormal
-        unexplained = np.maximum(1 - _row_squares(whitened), 0.0)
-        return fit.variance * (unexplained + _row_squares(trend_error) + fit.nugget)
+        explained, trend_error = self._error_map.squares(correlations, trend.basis(varying).T)
+        return mean, fit.variance * (np.maximum(1 - explained, 0.0) + trend_error + fit.nugget)
 
     def precision(self) -> tuple[Floats, Floats, float]:
         """P y, the diagonal of P and the variance; P is R^-1 with the trend projected out."""
-        fit = self._factorisation
-        projected = self._whitener - fit.orthonormal @ (fit.orthonormal.T @ self._whitener)
+        fit, whitener = self._factorisation, self._whitener()
+        projected = whitener - fit.orthonormal @ (fit.orthonormal.T @ whitener)
         dispensable = _unexplained_share(self._regression.orthonormal) > 0
         return fit.weights, _row_squares(projected.T) * dispensable, fit.variance
 

@@ -31,10 +31,12 @@ _AMPLE_POINTS_PER_VARIABLE = 10
 _NUGGET_PENALTY = 0.1  # per unit of log nugget: of two equal explanations, interpolate
 
 _FEWEST_SPARE_POINTS = 2  # with one, the likelihood does not depend on the parameters
-_CHEAP_SEARCH_POINTS = 200
+CHEAP_SEARCH_POINTS = 200
 _MAX_ITERATIONS = 100
 _NEGLIGIBLE_GAIN = 0.1  # in log likelihood, over `_PATIENCE` iterations
 _PATIENCE = 3
+_NEGLIGIBLE_STEP = 0.01  # in every parameter, and in the log likelihood that it promises
+_SURPRISE = 3.0  # in log likelihood, beyond what chance gives every parameter
 
 
 @dataclass(frozen=True)
@@ -63,6 +65,12 @@ class Likelihood:
         self.z, self._kernel = z, kernel
         self._basis_and_y = np.asfortranarray(np.column_stack([basis, y]))
         self.spare_points = len(y) - basis.shape[1]
+        self._values: dict[bytes, float] = {}
+
+    def value(self, parameters: Floats) -> float:
+        """A search asks again about points that it has been to."""
+        known = self._values.get(parameters.tobytes())
+        return self.factorise(parameters).log_likelihood if known is None else known
 
     def factorise(self, parameters: Floats) -> Factorisation:
         sites = Sites(self.z, np.exp(parameters[:-1]), self._kernel)
@@ -76,6 +84,7 @@ class Likelihood:
         variance = float(residuals @ residuals) / max(self.spare_points, 1) or 1.0
         log_volume = np.log(np.diag(cholesky)).sum() + np.log(np.abs(np.diag(triangle))).sum()
         value = white_log_likelihood(variance, self.spare_points) - float(log_volume)
+        self._values[parameters.tobytes()] = value
         return Factorisation(
             sites, nugget, cholesky, orthonormal, triangle, projection, weights, variance, value
         )
@@ -136,55 +145,97 @@ def most_likely(likelihood: Likelihood, start: Floats | None) -> Floats:
     if likelihood.spare_points < _FEWEST_SPARE_POINTS:
         return default_parameters(dimension)
 
-    def fit(parameters: Floats) -> float:
-        return likelihood.factorise(parameters).log_likelihood
-
-    def best(candidates: list[Floats]) -> Floats:
-        if len(candidates) == 1:
-            return candidates[0]
-        return max(candidates, key=lambda p: fit(p) + _log_prior(p, _FREE_SPREAD)[0])
-
     scan = [_isotropic(dimension, length, _TRIAL_NUGGETS[1]) for length in _TRIAL_LENGTHS]
-    isotropic = best(_with_trial_nuggets(best(scan)))
+    isotropic = _best(likelihood, _with_trial_nuggets(_best(likelihood, scan)))
     origins = [isotropic]
     if start is not None:
-        origins.append(best([clipped(start), *_with_trial_nuggets(clipped(start))]))
-    if count > _CHEAP_SEARCH_POINTS:
-        origins = [best(origins)]
-    free = best([_climb(likelihood, origin, _FREE_SPREAD) for origin in origins])
+        origins.append(_best(likelihood, [clipped(start), *_with_trial_nuggets(clipped(start))]))
+    if count > CHEAP_SEARCH_POINTS:
+        origins = [_best(likelihood, origins)]
+    free = _best(likelihood, [_climb(likelihood, origin, _FREE_SPREAD) for origin in origins])
     if likelihood.spare_points >= _AMPLE_POINTS_PER_VARIABLE * dimension:
         return free
     tied = _climb(likelihood, isotropic, _TIED_SPREAD)
-    return free if fit(free) - fit(tied) > _PRICE_OF_A_LENGTH * (dimension - 1) else tied
+    gain = likelihood.value(free) - likelihood.value(tied)
+    return free if gain > _PRICE_OF_A_LENGTH * (dimension - 1) else tied
 
 
-def _climb(likelihood: Likelihood, origin: Floats, spread: float) -> Floats:
-    """The nearest maximum of likelihood times prior."""
-    scale = 0.0
+def most_likely_near(likelihood: Likelihood, start: Floats) -> Floats:
+    """One climb from `start`, with the length scales as free or as tied as they were there.
+
+    A large gain means that the new points have changed the picture, and calls for a full search.
+    """
+    count, dimension = likelihood.z.shape
+    if likelihood.spare_points < _FEWEST_SPARE_POINTS:
+        return default_parameters(dimension)
+    start = clipped(start)
+    value, gradient = likelihood.value_and_gradient(start)
+    ample = likelihood.spare_points >= _AMPLE_POINTS_PER_VARIABLE * dimension
+    # The prior that held `start` in place still nearly balances the gradient.
+    spread = min(
+        [_FREE_SPREAD] if ample else [_FREE_SPREAD, _TIED_SPREAD],
+        key=lambda spread: float(np.linalg.norm(gradient + _log_prior(start, spread)[1])),
+    )
+    origin = _best(likelihood, [start, *_with_trial_nuggets(start)])
+    peak = _climb(likelihood, origin, spread, curvature=count)
+    surprised = likelihood.value(peak) - value > _SURPRISE + len(start) / 2
+    return most_likely(likelihood, peak) if surprised else peak
+
+
+def _best(likelihood: Likelihood, candidates: list[Floats]) -> Floats:
+    if len(candidates) == 1:
+        return candidates[0]
+    return max(candidates, key=lambda p: likelihood.value(p) + _log_prior(p, _FREE_SPREAD)[0])
+
+
+class _LostInRounding(Exception):
+    """A line search has shrunk to steps that could gain nothing worth an evaluation."""
+
+
+def _climb(likelihood: Likelihood, origin: Floats, spread: float, curvature: float = 1.0) -> Floats:
+    """The nearest maximum of likelihood times prior. A high `curvature` shortens the first step."""
+    scale, setback = 0.0, False
+    top, top_height, top_slope = origin, -math.inf, np.zeros(len(origin))
     history: list[float] = []
 
     def cost(parameters: Floats) -> tuple[float, Floats]:
-        nonlocal scale
+        nonlocal scale, setback, top, top_height, top_slope
+        step = parameters - top
+        tiny = max(np.abs(step).max(), abs(top_slope @ step)) < _NEGLIGIBLE_STEP
+        # On a plateau such steps can still lead somewhere, so cheap or young climbs go on.
+        if (
+            setback
+            and tiny
+            and len(history) > _PATIENCE
+            and len(likelihood.z) > CHEAP_SEARCH_POINTS
+        ):
+            raise _LostInRounding
         value, gradient = likelihood.value_and_gradient(parameters)
         prior, prior_gradient = _log_prior(parameters, spread)
+        height, slope = value + prior, gradient + prior_gradient
+        if not (setback := height <= top_height):
+            top, top_height, top_slope = parameters.copy(), height, slope
         # L-BFGS-B's first step is the gradient itself, which grows with the number of points.
-        scale = scale or max(1.0, float(np.linalg.norm(gradient)))
-        return -(value + prior) / scale, -(gradient + prior_gradient) / scale
+        scale = scale or max(curvature, float(np.linalg.norm(gradient)))
+        return -height / scale, -slope / scale
 
     def stop_when_flat(intermediate_result: OptimizeResult) -> None:
         history.append(intermediate_result.fun * scale)
         if len(history) > _PATIENCE and history[-1 - _PATIENCE] - history[-1] < _NEGLIGIBLE_GAIN:
             raise StopIteration
 
-    result = minimize(
-        cost,
-        origin,
-        jac=True,
-        method="L-BFGS-B",
-        bounds=Bounds(*_bounds(len(origin) - 1)),
-        callback=stop_when_flat,
-        options={"maxiter": _MAX_ITERATIONS, "maxls": 8, "maxcor": 20},
-    )
+    try:
+        result = minimize(
+            cost,
+            origin,
+            jac=True,
+            method="L-BFGS-B",
+            bounds=Bounds(*_bounds(len(origin) - 1)),
+            callback=stop_when_flat,
+            options={"maxiter": _MAX_ITERATIONS, "maxls": 8, "maxcor": 20},
+        )
+    except _LostInRounding:
+        return top
     return np.asarray(result.x)
 
 

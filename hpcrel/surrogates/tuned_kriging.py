@@ -1,6 +1,7 @@
 """Kriging that picks its own trend, kernel, axes and scale of g by leave-one-out."""
 
 from collections.abc import Iterator
+from functools import cached_property
 from typing import Literal, NamedTuple, Self, overload
 
 import numpy as np
@@ -8,11 +9,12 @@ import numpy as np
 from hpcrel._arrays import Floats
 from hpcrel.surrogates.kernels import KERNELS
 from hpcrel.surrogates.kriging import Kriging
+from hpcrel.surrogates.likelihood import CHEAP_SEARCH_POINTS
 from hpcrel.surrogates.trends import TRENDS
 
 _KERNELS = tuple(KERNELS)
 # The form is reconsidered whenever the design has grown by this factor.
-_GROWTH = 1.3
+GROWTH = 1.3
 _TAIL_DEGREES = 4
 _DIFFERENCE_STEP = 0.05
 
@@ -36,14 +38,17 @@ class _Form(NamedTuple):
 
 
 class _Candidate:
-    def __init__(self, form: _Form, u: Floats, g: Floats, start: Floats | None) -> None:
-        self.form = form
-        self.kriging = Kriging(form.trend, form.kernel).fit(form.turn(u), form.warp(g), start=start)
-        self.score = self._score(g)
+    def __init__(
+        self, form: _Form, u: Floats, g: Floats, start: Floats | None, nearby: bool = False
+    ) -> None:
+        self.form, self._g = form, g
+        self.kriging = Kriging(form.trend, form.kernel)
+        self.kriging.fit(form.turn(u), form.warp(g), start=start, nearby=nearby)
 
-    def _score(self, g: Floats) -> float:
+    @cached_property
+    def score(self) -> float:
         """The leave-one-out log density of g, on the half of the points nearest the limit state."""
-        mean, std = self.kriging.leave_one_out()
+        g, (mean, std) = self._g, self.kriging.leave_one_out()
         std = np.clip(std, 1e-9 * np.ptp(g) or 1e-300, 1e3 * np.ptp(g) or 1.0)
         misfit = np.log1p(((self.form.warp(g) - mean) / std) ** 2 / _TAIL_DEGREES)
         density = self.form.log_slope(g) - np.log(std) - (_TAIL_DEGREES + 1) / 2 * misfit
@@ -69,17 +74,21 @@ class TunedKriging:
         form, chosen_at, start = _Form(self._trends[0], self._kernels[0]), 0, None
         if previous is not None:
             form, chosen_at, start = _unpack(previous, u.shape[1])
-        best = _Candidate(form, u, g, start)
-        if len(g) >= _GROWTH * chosen_at:
+        reconsider = len(g) >= GROWTH * chosen_at
+        # A large design changes little with one batch, and a full search of it is slow.
+        nearby = not reconsider and len(g) > CHEAP_SEARCH_POINTS
+        best = _Candidate(form, u, g, start, nearby)
+        if reconsider:
             chosen_at = len(g)
             for key, value in self._changes(form, g):
                 rival = best.form._replace(**{key: value})  # type: ignore[arg-type]
                 best = _better(best, _Candidate(rival, u, g, best.kriging.parameters))
         # Fitted axes flatter the score, unless the points far outnumber their angles.
-        if u.shape[1] > 1 and len(g) >= max(24, 1.5 * u.shape[1] ** 2):
+        may_turn = u.shape[1] > 1 and len(g) >= max(24, 1.5 * u.shape[1] ** 2)
+        if may_turn and not (nearby and form.axes is None):
             turned = best.form._replace(axes=best.bending_axes(u))
             start = None if best.form.axes is None else best.kriging.parameters
-            best = _better(best, _Candidate(turned, u, g, start))
+            best = _better(best, _Candidate(turned, u, g, start, nearby))
         form = best.form
         header = [TRENDS.index(form.trend), _KERNELS.index(form.kernel), form.knee, chosen_at]
         axes = np.empty(0) if form.axes is None else form.axes.ravel()

@@ -1,0 +1,66 @@
+"""Refitting after each batch as the methods do, against the same fit from nothing.
+
+The refits run through one whole cycle, so their mean includes the one that reconsiders the form.
+The cold fit is timed at the mean size.
+"""
+
+import itertools
+
+import numpy as np
+
+from benchmarks._designs import design, hold_out_error
+from benchmarks.common import Row, best_times
+from hpcrel.surrogates.tuned_kriging import GROWTH, TunedKriging
+
+CASES = ((10, 500), (50, 300), (100, 600))
+BATCH = 8
+
+
+class Learner:
+    def __init__(self, u, g):
+        self.u, self.g, self.settings, self.model = u, g, None, TunedKriging()
+
+    def fit(self, count):
+        u, g = self.u[:count], self.g[:count]
+        self.settings = self.model.tune(u, g, self.settings)
+        self.model.fit(u, g, self.settings)
+
+    def timed(self, count):
+        return best_times(lambda: self.fit(count), rounds=1)[0]
+
+    def error(self):
+        form = self.model.form
+
+        def predict(u):
+            warped = self.model.predict(u)
+            return form.knee * np.sinh(warped / form.knee) if form.knee else warped
+
+        return hold_out_error(predict, self.u.shape[1])
+
+
+def refit_row(dimension, count):
+    u, g = design(dimension, 2 * count)
+    warm, cold = Learner(u, g), Learner(u, g)
+    first = count - BATCH * round(count * (GROWTH - 1) / (GROWTH + 1) / BATCH)
+    warm.fit(first)
+    times = []
+    for size in itertools.count(first + BATCH, BATCH):
+        times.append(warm.timed(size))
+        if size == count:
+            cold_time, errors = cold.timed(size), (warm.error(), cold.error())
+        if size >= GROWTH * first:
+            break
+    return Row(
+        f"Refit after {BATCH} more points, {dimension} variables, about {count} points",
+        "our cold fit",
+        np.mean(times),
+        cold_time,
+        5,
+        accurate=errors[0] <= 1.05 * errors[1],
+        note=f"mean of {len(times)}, median {1e3 * np.median(times):.0f} ms; "
+        f"hold-out error {errors[0]:.3g} against {errors[1]:.3g}",
+    )
+
+
+def rows():
+    yield from (refit_row(*case) for case in CASES)

@@ -1,0 +1,107 @@
+"""The quick ways to refit and predict give what the plain ways give."""
+
+import threading
+
+import numpy as np
+import pytest
+
+from hpcrel.runtime import cores
+from hpcrel.surrogates.kriging import Kriging
+from hpcrel.surrogates.likelihood import Likelihood
+from hpcrel.surrogates.threads import for_each_block
+from hpcrel.surrogates.triangle import Triangle
+from hpcrel.surrogates.tuned_kriging import TunedKriging
+
+
+def normal(count, dimension, seed=0):
+    return np.random.default_rng(seed).normal(size=(count, dimension))
+
+
+def wavy(x):
+    return np.sin(1.5 * x[:, 0]) + 0.3 * x[:, 1] * np.cos(x[:, 2])
+
+
+def lognormal_sum(x):
+    return np.exp(0.2 * x).sum(axis=1)
+
+
+@pytest.fixture
+def four_cores(monkeypatch):
+    monkeypatch.delenv("OMP_NUM_THREADS", raising=False)
+    monkeypatch.setattr(cores, "usable_cores", lambda: 4)
+
+
+@pytest.mark.parametrize(("split", "size"), [(1, 1), (0, 5), (5, 6), (6, 13), (70, 101)])
+@pytest.mark.parametrize("count", [0, 1, 31, 32, 75])
+def test_a_triangle_multiplies_and_squares(split, size, count):
+    lower, columns = np.tril(normal(size, size)), normal(size, count, seed=1)
+    triangle, squares = Triangle(lower), (lower @ columns) ** 2
+    found = triangle.squares(columns[:split], columns[split:])
+    np.testing.assert_allclose(found, [squares[:split].sum(0), squares[split:].sum(0)], rtol=1e-11)
+    alone = triangle.squares(columns[:split, -1:], columns[split:, -1:])
+    assert np.array_equal(alone, found[:, -1:])
+
+
+def test_a_triangle_refuses_columns_of_another_size():
+    with pytest.raises(ValueError, match="do not stack to 4 rows"):
+        Triangle(np.eye(4)).squares(np.ones((3, 2)), np.ones((2, 2)))
+
+
+def test_spare_threads_change_no_bit(four_cores):
+    x, new = normal(150, 3), normal(5001, 3, seed=1)
+    model = Kriging().fit(x, wavy(x), optimise=False)
+    threaded = cores.with_spare_threads(lambda u: model.predict(u, True), new)
+    assert np.array_equal(threaded, model.predict(new, True))
+    assert np.array_equal(threaded[0], model.predict(new))
+
+    new[[3000, 4000]] = np.nan
+    with pytest.raises(ValueError, match="row 3000"):
+        cores.with_spare_threads(model.predict, new)
+
+
+def test_the_master_runs_blocks_side_by_side(four_cores):
+    together = threading.Barrier(4, timeout=60)
+    cores.with_spare_threads(lambda n: for_each_block(lambda _: together.wait(), n, 1), 8)
+    assert not together.broken
+
+    used = set()
+    for_each_block(lambda _: used.add(threading.current_thread()), 8, 1)
+    assert used == {threading.current_thread()}
+
+
+@pytest.mark.parametrize(
+    ("asked", "threads"), [("1", 1), ("2,1", 2), ("64", 4), ("0", 4), ("x", 4)]
+)
+def test_the_usual_variable_limits_the_threads(four_cores, monkeypatch, asked, threads):
+    monkeypatch.setenv("OMP_NUM_THREADS", asked)
+    assert cores.with_spare_threads(lambda _: cores.spare_threads(), None) == threads
+
+
+@pytest.mark.parametrize(("g", "dimension"), [(wavy, 3), (wavy, 30), (lognormal_sum, 30)])
+def test_nearby_refits_end_where_a_full_search_does(g, dimension):
+    x, new = normal(250, dimension), normal(500, dimension, seed=1)
+    model = Kriging(kernel="matern52").fit(x[:210], g(x[:210]))
+    for count in range(218, 251, 8):
+        model.fit(x[:count], g(x[:count]), start=model.parameters, nearby=True)
+    full = Kriging(kernel="matern52").fit(x, g(x))
+    assert model.log_likelihood == pytest.approx(full.log_likelihood, abs=2)
+    errors = [np.linalg.norm(fit.predict(new) - g(new)) for fit in (model, full)]
+    assert errors[0] < 1.05 * errors[1]
+
+
+def test_a_nearby_refit_copes_with_a_new_branch():
+    x = np.vstack([normal(220, 3), normal(8, 3, seed=1) * 0.3 + [0, 2, 0]])
+    y = lognormal_sum(x) - (np.arange(len(x)) >= 220)
+    start = Kriging().fit(x[:220], y[:220]).parameters
+    refit = Kriging().fit(x, y, start=start, nearby=True)
+    assert refit.log_likelihood > Kriging().fit(x, y).log_likelihood - 1
+
+
+def test_one_more_batch_takes_few_factorisations(monkeypatch):
+    calls, factorise = [], Likelihood.factorise
+    monkeypatch.setattr(Likelihood, "factorise", lambda *a: calls.append(1) or factorise(*a))
+    x = normal(228, 8)
+    settings = TunedKriging().tune(x[:220], lognormal_sum(x[:220]), None)
+    cold = len(calls)
+    TunedKriging().tune(x, lognormal_sum(x), settings)
+    assert len(calls) - cold < cold / 5
