@@ -44,7 +44,7 @@ def refusal(variables, correlation=()):
         (NORMAL | {"std": -1}, ".std", "greater than 0"),
         (NORMAL | {"mean": np.nan}, ".mean", "finite"),
         (NORMAL | {"mean": 1e300}, "", "spread is too small"),
-        (NORMAL | {"unit": "kN"}, ".unit", "unknown key"),
+        (NORMAL | {"colour": "kN"}, ".colour", "unknown key"),
         (NORMAL | {"lower": 0}, ".lower", "truncate_below"),
         (NORMAL | {"value": 0}, ".value", "constant"),
         (NORMAL | {"size": 0}, ".size", "greater than or equal to 1"),

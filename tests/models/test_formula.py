@@ -138,7 +138,7 @@ def test_nan_is_never_hidden(text):
         ("a^2", "write '**'"),
         ("(a < load)", "Write the margin"),
         ("2 a", "cannot read"),
-        ("g = a", "cannot read"),
+        ("g = a", "only what follows"),
         ("a\0", "cannot read"),
         ("a - lod", "Did you mean 'load'"),
         ("where(1, a, lod)", "Did you mean 'load'"),
