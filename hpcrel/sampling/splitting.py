@@ -9,6 +9,7 @@ import numpy as np
 from hpcrel._arrays import Floats, Ints
 from hpcrel.runtime.evaluator import Evaluator
 from hpcrel.runtime.randomness import Randomness
+from hpcrel.sampling.chains import correlated_step
 from hpcrel.sampling.line_search import SMALLEST_PROBABILITY
 
 _BEST_ACCEPTANCE = 0.44
@@ -30,8 +31,8 @@ class Samples:
     """The independent sample from which each one descends."""
 
     def below(self, threshold: float) -> "Samples":
-        inside = self.g <= threshold
-        return Samples(self.u[inside], self.g[inside], self.root[inside])
+        inside = np.flatnonzero(self.g <= threshold)
+        return Samples(self.u.take(inside, axis=0), self.g[inside], self.root[inside])
 
 
 def choose_levels(
@@ -105,7 +106,7 @@ def _grow_chains(
     """
     u, g, step = [seeds.u], [seeds.g], level.step
     for number in range(1, level.chain_length):
-        proposed = math.sqrt(1 - step**2) * u[-1] + step * rng.standard_normal(seeds.u.shape)
+        proposed = correlated_step(u[-1], rng, step)
         g_proposed = evaluator.points(proposed)
         accepted = g_proposed <= level.threshold
         u.append(np.where(accepted[:, None], proposed, u[-1]))
