@@ -12,7 +12,7 @@ from hpcrel.surrogates.blend.posterior import Fit, Posterior, centre_and_spread
 from hpcrel.surrogates.blend.scale import tilt_for
 from hpcrel.surrogates.blend.terms import PRIORS, SCALE, Geometry
 from hpcrel.surrogates.kernels import KERNELS, Sites
-from hpcrel.surrogates.threads import one_thread
+from hpcrel.surrogates.threads import for_each_block, one_thread
 
 _KERNELS = tuple(KERNELS)
 # The kernel is chosen afresh whenever the design has grown by this factor.
@@ -131,21 +131,24 @@ class Process:
         surprises = np.column_stack([self.left_out**2, np.ones(len(self._u))])
         with one_thread():
             table, stretched = self._features(u), self._stretched(u)
-            for rows in (slice(i, i + _BLOCK_ROWS) for i in range(0, len(u), _BLOCK_ROWS)):
-                covariances = self._sites.squared_distances(stretched[rows])
-                if with_std:
-                    nearness = np.square(1 / (covariances + self._gaps))
-                    sums = np.square(nearness, out=nearness) @ surprises
-                KERNELS[self._kernel].to_correlation(covariances.reshape(-1))
-                covariances *= stationary
-                covariances += table[rows] @ self._weighted_table
-                covariances += terms.products(u[rows] * np.sqrt(product), self._u)
-                mean[rows] = covariances @ self._a
-                if with_std:
-                    known = blas.dtrmm(1.0, self._whitener, covariances.T, lower=1, overwrite_b=1)
-                    prior = table[rows] ** 2 @ self._feature_variances + stationary
-                    prior += product * np.mean(u[rows] ** 2, axis=1) ** 2
-                    left = np.maximum(prior - np.einsum("ij,ij->j", known, known), 1e-11 * prior)
-                    noise = self._weights[terms.NOISES.start]
-                    variance[rows] = (left + noise) * (0.3 + sums[:, 0] / sums[:, 1])
+
+        def fill(rows: slice) -> None:
+            covariances = self._sites.squared_distances(stretched[rows])
+            if with_std:
+                nearness = np.square(1 / (covariances + self._gaps))
+                sums = np.square(nearness, out=nearness) @ surprises
+            KERNELS[self._kernel].to_correlation(covariances.reshape(-1))
+            covariances *= stationary
+            covariances += table[rows] @ self._weighted_table
+            covariances += terms.products(u[rows] * np.sqrt(product), self._u)
+            mean[rows] = covariances @ self._a
+            if with_std:
+                known = blas.dtrmm(1.0, self._whitener, covariances.T, lower=1, overwrite_b=1)
+                prior = table[rows] ** 2 @ self._feature_variances + stationary
+                prior += product * np.mean(u[rows] ** 2, axis=1) ** 2
+                left = np.maximum(prior - np.einsum("ij,ij->j", known, known), 1e-11 * prior)
+                noise = self._weights[terms.NOISES.start]
+                variance[rows] = (left + noise) * (0.3 + sums[:, 0] / sums[:, 1])
+
+        for_each_block(fill, len(u), _BLOCK_ROWS)
         return self._centre + self._spread * mean, self._spread * np.sqrt(variance)
