@@ -10,7 +10,6 @@ from typing import Any, TypeVar
 
 import h5py
 import numpy as np
-import scipy
 
 from hpcrel._arrays import Floats
 from hpcrel._errors import InvalidInput
@@ -21,9 +20,6 @@ from hpcrel.store.result import Result, result_from
 
 Loaded = TypeVar("Loaded")
 
-_LIBRARIES = (
-    f"Python {platform.python_version()}, NumPy {np.__version__}, SciPy {scipy.__version__}"
-)
 _VALUES_PER_READ = 2**20
 _HISTORY = np.dtype([("calls", "<i8"), ("pf", "<f8"), ("low", "<f8"), ("high", "<f8")])
 
@@ -53,7 +49,7 @@ def publish(
     with replacing(path) as draft, draft.open("w+b") as stream, h5py.File(stream, "w") as file:
         file.attrs["format_version"] = FORMAT_VERSION
         file.attrs["hpcrel_version"] = VERSION
-        file.attrs["libraries"] = _LIBRARIES
+        file.attrs["libraries"] = _libraries()
         file["job"] = json.dumps(job)
         file["result"] = json.dumps(result.to_dict())
         if usage is not None:
@@ -62,6 +58,12 @@ def publish(
         file["history"] = np.array(design.history, dtype=_HISTORY)
         if design.emulator is not None:
             design.emulator.save(file.create_group("emulator"))
+
+
+def _libraries() -> str:
+    import scipy  # 'hpcrel status' does without it
+
+    return f"Python {platform.python_version()}, NumPy {np.__version__}, SciPy {scipy.__version__}"
 
 
 def _write_design(doe: h5py.Group, design: Design) -> None:
