@@ -106,10 +106,11 @@ class _Means:
             if (batches := min(stratum.count, _BATCHES)) < 2:
                 continue
             own, terms = part.sum(axis=0), np.empty((batches, len(whole)))
+            labels = stratum.groups % batches
+            left_out = np.column_stack([np.bincount(labels, column, batches) for column in part.T])
             for batch in range(batches):
                 kept = 1 - len(range(batch, stratum.count, batches)) / stratum.count
-                rest = own - part[stratum.groups % batches == batch].sum(axis=0)
-                sums = total - own + rest / kept
+                sums = total - own + (own - left_out[batch]) / kept
                 terms[batch] = kept * (function(sums[:-1] / sums[-1]) - whole) ** 2
             variance += terms.sum(axis=0)
             doubt += np.maximum(
