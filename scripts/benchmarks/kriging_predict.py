@@ -1,7 +1,7 @@
 """Mean and variance at 100,000 points, against the faster of scikit-learn and pylibkriging.
 
 All three get the same length scales. The peers get a constant trend, which is their least work,
-and the block size that suits them best.
+and the block size that suits them best. The note gives the ratio to one call on all the points.
 """
 
 from functools import partial
@@ -40,16 +40,18 @@ def fastest_peer(u, g, parameters, points):
         for rows in BLOCK_ROWS
     ]
     times = best_times(*(partial(predict, points) for _, predict in rivals), rounds=2)
-    return rivals[np.argmin(times)]
+    name, predict = rivals[np.argmin(times)]
+    return name, predict, peers[name]
 
 
 def prediction_row(dimension, count):
     (u, g), (points, truth) = design(dimension, count), design(dimension, POINTS, seed=2)
     model = Kriging().fit(u, g)
-    name, predict = fastest_peer(u, g, model.parameters, points[:TRIAL_POINTS])
+    name, predict, at_once = fastest_peer(u, g, model.parameters, points[:TRIAL_POINTS])
     ours, theirs, product = best_times(
         lambda: model.predict(points, True), lambda: predict(points), lambda: SQUARE @ SQUARE
     )
+    (in_one_call,) = best_times(lambda: at_once(points), rounds=2)
     # Distances, the triangular product, and the trend's two products.
     terms = dimension + 1
     operations = POINTS * (2 * count * (dimension + 2) + (count + terms) ** 2)
@@ -65,7 +67,7 @@ def prediction_row(dimension, count):
         2.5,
         accurate=bool(our_error <= 1.05 * their_error),
         note=f"{operations / ours / machine_rate:.0%} of the matrix-multiply rate, "
-        f"{machine_rate / 1e9:.0f} Gflop/s",
+        f"{machine_rate / 1e9:.0f} Gflop/s; {in_one_call / ours:.2f} against one call",
     )
 
 
