@@ -25,7 +25,7 @@ def data_set(path):
 
 
 def generate(path, rows):
-    return seconds(lambda: generate_wind(path, rows))
+    return seconds(lambda: generate_wind(path, rows, overwrite=True))
 
 
 def full_pass(path, _):
@@ -69,7 +69,9 @@ def rows():
     with tempfile.TemporaryDirectory() as folder:
         files = [(Path(folder, f"{size}.h5"), size) for size in SIZES]
         for name, step in STEPS.items():
-            (small, small_mb), (large, large_mb) = (in_fresh_process(step, *file) for file in files)
+            # The short run comes on both sides of the long one, as a machine's speed drifts.
+            runs = [in_fresh_process(step, *files[which]) for which in (0, 0, 1, 0, 0)]
+            (large, large_mb), (small, small_mb) = runs.pop(2), np.mean(runs, axis=0)
             yield Row(
                 f"{name}, {SIZES[1]:,} rows",
                 "a tenth of the rows",
@@ -77,7 +79,7 @@ def rows():
                 small,
                 11,
                 at_most=True,
-                accurate=large_mb < min(MOST_MEGABYTES, MOST_MEMORY_GROWTH * small_mb),
+                accurate=bool(large_mb < min(MOST_MEGABYTES, MOST_MEMORY_GROWTH * small_mb)),
                 note=f"peak memory {large_mb:.0f} MB against {small_mb:.0f} MB",
             )
         yield from (beside_bare_h5py(*file) for file in files)
