@@ -13,6 +13,7 @@ from hpcrel.sampling.design_point import design_point, has_direction, other_side
 _GRADIENT_STEP = 0.1
 _EXPLORING_POINTS = 32
 _FIRST_STEP = 4.0
+_MOST_STARTS, _SAME_MODE = 3, 0.5
 
 
 def given_direction(wanted: list[float] | dict[str, float], inputs: Inputs) -> Floats:
@@ -54,24 +55,35 @@ def find_direction(
                 start = np.clip(distance, -_FIRST_STEP, _FIRST_STEP) * direction
                 g_start = evaluator.points(start[None])[0]
                 if found := _towards_design_point(evaluator, start, g_start):
-                    return found
+                    return found[1], "design point"
             return direction, "gradient"
     across, g_across = other_side(evaluator, random, g[0] <= 0, _EXPLORING_POINTS)
     if not len(across):
         return unit(random.generator("blind").standard_normal(d)), "random"
-    if found := _towards_design_point(evaluator, across[0], g_across[0]):
-        return found
+    searches = [_towards_design_point(evaluator, across[i], g_across[i]) for i in _apart(across)]
+    if found := min(filter(None, searches), key=lambda search: search[0], default=None):
+        return found[1], "design point"
     centre = across[across @ across[0] > 0].mean(axis=0)
     return unit(centre if g[0] > 0 else -centre), "sampled failures"
 
 
+def _apart(points: Floats) -> list[int]:
+    """The first few that lie in clearly different directions, and so may lead to other modes."""
+    picks: list[int] = []
+    for number, point in enumerate(points):
+        if all(unit(point) @ unit(points[pick]) < _SAME_MODE for pick in picks):
+            picks.append(number)
+    return picks[:_MOST_STARTS]
+
+
 def _towards_design_point(
     evaluator: Evaluator, start: Floats, g: float
-) -> tuple[Floats, str] | None:
+) -> tuple[float, Floats] | None:
+    """Its distance and its direction."""
     point = design_point(evaluator, start, g, step=0.01, tolerance=0.2, iterations=8)
     if not has_direction(point.gradient):
         return None
     # At a corner the gradient belongs to one face, while the point itself is still a good guide.
     if point.converged or abs(point.beta) < 0.5 or not has_direction(point.u):
-        return point.alpha, "design point"
-    return unit(point.u) * np.sign(point.beta), "design point"
+        return abs(point.beta), point.alpha
+    return float(np.linalg.norm(point.u)), unit(point.u) * np.sign(point.beta)
