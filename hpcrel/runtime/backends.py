@@ -87,7 +87,8 @@ class Pool:
 
     @property
     def slots(self) -> int:
-        return 2 * self.workers
+        # Dask would queue a spare task at any one worker, where it could wait while others idle.
+        return (2 if self._knows_what_runs else 1) * self.workers
 
     def start(self, setup: Setup) -> None:
         self._token, self._usage = uuid.uuid4().hex, Usage()

@@ -18,6 +18,9 @@ SETTINGS = {
     "distributed.scheduler.http.routes": [],
     "distributed.worker.http.routes": [],
     "distributed.worker.profile.enabled": False,
+    # Idle workers would otherwise spend a share of a core on watching themselves.
+    "distributed.admin.tick.interval": "500ms",
+    "distributed.admin.system-monitor.interval": "10s",
     # Models may start processes of their own.
     "distributed.worker.daemon": False,
     # A compiled model can keep its worker silent for hours. TCP notices a lost machine.

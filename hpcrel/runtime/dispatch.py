@@ -91,8 +91,8 @@ class Dispatcher:
                 return
             left, total = source.unsent + source.followed_by, source.total + source.followed_by
             size = self._sizes[source.kind].next(left, total, workers)
-            # Spare tasks hide the time of sending. But Dask queues each at one worker, so near
-            # the end of a round it could wait behind a long task while other workers are idle.
+            # Spare tasks hide the time of sending. The last ones of a round wait for a free worker,
+            # and are cut from what is then known of the model's cost.
             if is_spare and source.unsent < 2 * slots * size:
                 return
             self._send(source, source.take(size))

@@ -1,7 +1,7 @@
 """Choosing the back end, and running the master's work on it."""
 
-import os
 from collections.abc import Callable
+from functools import partial
 from typing import Any, Literal, TypeVar
 
 import scipy.linalg  # noqa: F401  (its BLAS must be loaded before it can be limited)
@@ -11,6 +11,7 @@ from hpcrel._errors import InvalidInput
 from hpcrel._spec import Count, Spec
 from hpcrel.runtime import dask, launcher, mpi, signals
 from hpcrel.runtime.backends import Backend, Serial
+from hpcrel.runtime.cores import usable_cores, with_spare_threads
 
 T = TypeVar("T")
 
@@ -30,7 +31,7 @@ class Placement(Spec):
 
         The job's own cluster is used unless the caller or a launcher has chosen otherwise.
         """
-        name = self._choose()
+        name, work = self._choose(), partial(with_spare_threads, work)
         # Threaded BLAS rounds differently for each thread count, which would change results.
         with signals.caught(), threadpool_limits(1, user_api="blas"):
             if name == "mpi":
@@ -41,7 +42,7 @@ class Placement(Spec):
             cluster = None if self.backend == "serial" or self.workers else cluster_of_job()
             if cluster is None and name == "serial":
                 return work(Serial())
-            local = dask.LocalCluster(self.workers or _usable_cores())
+            local = dask.LocalCluster(self.workers or usable_cores())
             with dask.on_cluster(cluster or local) as pool:
                 return work(pool)
 
@@ -69,7 +70,3 @@ class Placement(Spec):
         if self.backend == "serial" and self.workers not in (None, 1):
             raise InvalidInput("the serial back end has one; use the 'dask' back end.", "workers")
         return self.backend or ("dask" if self.workers else "serial")
-
-
-def _usable_cores() -> int:
-    return len(os.sched_getaffinity(0)) if hasattr(os, "sched_getaffinity") else os.cpu_count() or 1
