@@ -29,6 +29,7 @@ from hpcrel.sampling.splitting import Leaves, Samples, choose_levels, descend
 _FEWEST_FAMILIES = 50
 _PASSES_WITHOUT_FAILURE = 100
 _PROBES = 1000
+_FIRST_FAILURES = 32
 _UNVISITED_SHARE = 0.02
 _PILOT_ONLY = "Only the pilot pass is done, and it has no error bar."
 _UNVISITED = (
@@ -116,8 +117,10 @@ class _Unvisited:
         return float(self._weights.sum())
 
     def strike_off(self, failures: Floats) -> None:
-        lengths = np.outer(np.linalg.norm(self._u, axis=1), np.linalg.norm(failures, axis=1))
         # With many variables, even two points of one mode are nearly at right angles.
         least_cosine = min(0.7, 1.5 / math.sqrt(failures.shape[1]))
-        apart = (self._u @ failures.T < least_cosine * lengths).all(axis=1)
-        self._u, self._weights = self._u[apart], self._weights[apart]
+        # The first few failures strike off nearly every probe, which leaves little to compare.
+        for some in np.split(failures, [_FIRST_FAILURES]):
+            lengths = np.outer(np.linalg.norm(self._u, axis=1), np.linalg.norm(some, axis=1))
+            apart = (self._u @ some.T < least_cosine * lengths).all(axis=1)
+            self._u, self._weights = self._u[apart], self._weights[apart]

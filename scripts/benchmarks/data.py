@@ -29,7 +29,7 @@ def generate(path, rows):
 
 
 def full_pass(path, _):
-    return best_times(partial(data_set(path).count_failures, above=THRESHOLD))[0]
+    return seconds(partial(data_set(path).count_failures, above=THRESHOLD))
 
 
 def moving_window(path, _):
@@ -47,6 +47,13 @@ STEPS = {
     "Moving window of 111 centres": moving_window,
     "Drawing 5,000 uniform rows": subsample,
 }
+
+
+def passes_in_turn(small, large):
+    """A pass is too brief to compare across processes, and cheap enough to repeat."""
+    counts = [partial(data_set(path).count_failures, above=THRESHOLD) for path in (small, large)]
+    ten_small, one_large = best_times(lambda: [counts[0]() for _ in range(10)], counts[1], rounds=9)
+    return ten_small / 10, one_large
 
 
 def bare_pass(path, block_rows):
@@ -72,6 +79,8 @@ def rows():
             # The short run comes on both sides of the long one, as a machine's speed drifts.
             runs = [in_fresh_process(step, *files[which]) for which in (0, 0, 1, 0, 0)]
             (large, large_mb), (small, small_mb) = runs.pop(2), np.mean(runs, axis=0)
+            if step is full_pass:
+                small, large = passes_in_turn(*(path for path, _ in files))
             yield Row(
                 f"{name}, {SIZES[1]:,} rows",
                 "a tenth of the rows",

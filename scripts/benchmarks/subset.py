@@ -1,13 +1,14 @@
 """Subset simulation against OpenTURNS and Pystra, with 10,000 samples a level, time for a call.
 
-Ours is the whole of `hpcrel.run`, which also finds sensitivities and pf against the threshold.
-Like the peers, it writes nothing; the note gives the time with every call stored. OpenTURNS gets a
+The estimator gives what the peers give: pf and its error. The whole of `hpcrel.run` adds
+sensitivities and pf against the threshold. Like the peers, neither writes files. OpenTURNS gets a
 symbolic function and the best of several block sizes. The three spend different numbers of calls
 on a level, so each time is divided by the calls that were made.
 """
 
 import tempfile
 from functools import partial
+from pathlib import Path
 
 import numpy as np
 import openturns as ot
@@ -15,6 +16,12 @@ import pystra
 
 import hpcrel
 from benchmarks.common import Row, best_times
+from hpcrel.job.job import build_job
+from hpcrel.methods import subset
+from hpcrel.runtime.backends import Serial
+from hpcrel.runtime.evaluator import Evaluator
+from hpcrel.runtime.randomness import Randomness
+from hpcrel.runtime.worker import Setup
 
 SAMPLES = 10_000
 PYSTRA_SAMPLES = 500  # it takes one point at a time, so its time for a call is the same
@@ -25,6 +32,16 @@ CASES = ((2, 0.00492264, 15), (50, 0.00190893, 3))
 
 def capacity(dimension):
     return dimension + 0.6 * dimension**0.5
+
+
+def estimator_alone(dimension):
+    x = hpcrel.Variable(distribution="lognormal", mean=1, std=0.2, size=dimension)
+    model = {"formula": f"{capacity(dimension)} - sum(x)"}
+    method = {"name": "subset", "samples_per_level": SAMPLES}
+    job = build_job({"inputs": {"x": x}, "model": model, "method": method}, Path())
+    evaluator = Evaluator(Setup(job.problem), Serial(), job.options.max_calls)
+    estimates = subset.estimates(evaluator, job.options, Randomness(1))
+    return next(found.pf for found in estimates if found.cov), evaluator.ledger.calls
 
 
 def in_hpcrel(dimension, stored=False):
@@ -87,21 +104,24 @@ def seconds_a_call(rivals, rounds):
 
 def rows():
     for dimension, exact, rounds in CASES:
+        ours = [partial(estimator_alone, dimension)]
+        ours += [partial(in_hpcrel, dimension, stored) for stored in (False, True)]
         blocks = [partial(in_openturns, dimension, block) for block in BLOCK_SIZES]
-        runs = [partial(in_hpcrel, dimension, stored) for stored in (False, True)]
-        (ours, pf), (with_storage, _), *in_blocks = seconds_a_call(runs + blocks, rounds)
-        peers = {
-            f"OpenTURNS {ot.__version__}": min(in_blocks),
-            f"Pystra {pystra.__version__}": seconds_a_call([partial(in_pystra, dimension)], 1)[0],
-        }
-        for peer, (theirs, their_pf) in peers.items():
+        alone, whole, stored, *in_blocks = seconds_a_call(ours + blocks, rounds)
+        openturns = f"OpenTURNS {ot.__version__}", min(in_blocks)
+        (in_series,) = seconds_a_call([partial(in_pystra, dimension)], 1)
+        for part, (time, pf), (peer, (their_time, their_pf)) in [
+            ("estimator", alone, openturns),
+            ("whole run", whole, openturns),
+            ("whole run", whole, (f"Pystra {pystra.__version__}", in_series)),
+        ]:
+            storing = f"; stored, ours takes {1e6 * stored[0]:.2f} us" * (part == "whole run")
             yield Row(
-                f"Subset simulation, {dimension} variables, a call",
+                f"Subset simulation, {dimension} variables, {part}, a call",
                 peer,
-                ours,
-                theirs,
+                time,
+                their_time,
                 1,
                 accurate=abs(pf / exact - 1) < 0.25,  # three standard deviations
-                note=f"pf over exact {pf / exact:.2f} against {their_pf / exact:.2f}; "
-                f"stored, ours takes {1e6 * with_storage:.2f} us",
+                note=f"pf over exact {pf / exact:.2f} against {their_pf / exact:.2f}{storing}",
             )
