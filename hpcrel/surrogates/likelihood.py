@@ -66,6 +66,7 @@ class Likelihood:
         self._basis_and_y = np.asfortranarray(np.column_stack([basis, y]))
         self.spare_points = len(y) - basis.shape[1]
         self._values: dict[bytes, float] = {}
+        self._gradients: dict[bytes, Floats] = {}
 
     def value(self, parameters: Floats) -> float:
         """A search asks again about points that it has been to."""
@@ -90,6 +91,11 @@ class Likelihood:
         )
 
     def value_and_gradient(self, parameters: Floats) -> tuple[float, Floats]:
+        if (key := parameters.tobytes()) not in self._gradients:
+            self._gradients[key] = self._gradient(parameters)
+        return self._values[key], self._gradients[key]
+
+    def _gradient(self, parameters: Floats) -> Floats:
         """The gradient is tr(W dR) / 2, where W = w w' / variance - P and w are the weights.
 
         P is the inverse of R with the trend projected out. Only lower triangles are formed.
@@ -107,7 +113,7 @@ class Likelihood:
         u = fit.sites.scaled
         products = blas.dsymm(1.0, w, np.column_stack([u, np.ones(len(u))]), lower=1)
         by_lengths = np.einsum("ij,ij->j", u, u * products[:, -1:] - products[:, :-1])
-        return fit.log_likelihood, np.append(by_lengths, by_nugget)
+        return np.append(by_lengths, by_nugget)
 
     def _cholesky(self, sites: Sites, nugget: float) -> tuple[Floats, float]:
         """Raises the nugget for as long as rounding leaves the matrix indefinite."""

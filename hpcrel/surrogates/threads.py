@@ -1,5 +1,6 @@
 """Linear algebra whose last bits do not depend on the machine's number of cores."""
 
+import time
 from collections.abc import Callable
 from concurrent.futures import ThreadPoolExecutor
 from contextlib import AbstractContextManager
@@ -11,6 +12,8 @@ import scipy.linalg  # noqa: F401  (its BLAS must be loaded before it can be lim
 from threadpoolctl import ThreadpoolController
 
 from hpcrel.runtime.cores import spare_threads
+
+_WORTH_A_THREAD = 5e-4  # seconds a block; briefer ones mostly wait for the GIL
 
 
 @cache
@@ -30,9 +33,12 @@ def for_each_block(work: Callable[[slice], None], count: int, rows: int) -> None
     The slices are the same on any number of threads, and so are the results.
     """
     blocks = [slice(first, first + rows) for first in range(0, count, rows)]
-    threads = min(spare_threads(), len(blocks) // 2)
     with one_thread():
-        if threads <= 1:
+        start = time.perf_counter()
+        if blocks:
+            work(blocks.pop(0))
+        threads = min(spare_threads(), len(blocks) // 2)
+        if threads <= 1 or time.perf_counter() - start < _WORTH_A_THREAD:
             for block in blocks:
                 work(block)
             return

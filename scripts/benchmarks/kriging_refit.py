@@ -5,6 +5,7 @@ The cold fit is timed at the mean size.
 """
 
 import itertools
+from functools import partial
 
 import numpy as np
 
@@ -12,7 +13,8 @@ from benchmarks._designs import design, hold_out_error
 from benchmarks.common import Row, best_times
 from hpcrel.surrogates.tuned_kriging import GROWTH, TunedKriging
 
-CASES = ((10, 500), (50, 300), (100, 600))
+# Variables, points and rounds of timing.
+CASES = ((10, 500, 2), (50, 300, 3), (100, 600, 1))
 BATCH = 8
 
 
@@ -20,13 +22,13 @@ class Learner:
     def __init__(self, u, g):
         self.u, self.g, self.settings, self.model = u, g, None, TunedKriging()
 
-    def fit(self, count):
+    def fit(self, count, previous=None):
         u, g = self.u[:count], self.g[:count]
-        self.settings = self.model.tune(u, g, self.settings)
+        self.settings = self.model.tune(u, g, previous)
         self.model.fit(u, g, self.settings)
 
-    def timed(self, count):
-        return best_times(lambda: self.fit(count), rounds=1)[0]
+    def timed(self, count, rounds):
+        return best_times(partial(self.fit, count, self.settings), rounds=rounds)[0]
 
     def error(self):
         form = self.model.form
@@ -38,16 +40,16 @@ class Learner:
         return hold_out_error(predict, self.u.shape[1])
 
 
-def refit_row(dimension, count):
+def refit_row(dimension, count, rounds):
     u, g = design(dimension, 2 * count)
     warm, cold = Learner(u, g), Learner(u, g)
     first = count - BATCH * round(count * (GROWTH - 1) / (GROWTH + 1) / BATCH)
     warm.fit(first)
     times = []
     for size in itertools.count(first + BATCH, BATCH):
-        times.append(warm.timed(size))
+        times.append(warm.timed(size, rounds))
         if size == count:
-            cold_time, errors = cold.timed(size), (warm.error(), cold.error())
+            cold_time, errors = cold.timed(size, rounds), (warm.error(), cold.error())
         if size >= GROWTH * first:
             break
     return Row(

@@ -6,6 +6,7 @@ import numpy as np
 import pytest
 
 from hpcrel.runtime import cores
+from hpcrel.surrogates import threads
 from hpcrel.surrogates.kriging import Kriging
 from hpcrel.surrogates.likelihood import Likelihood
 from hpcrel.surrogates.threads import for_each_block
@@ -29,6 +30,7 @@ def lognormal_sum(x):
 def four_cores(monkeypatch):
     monkeypatch.delenv("OMP_NUM_THREADS", raising=False)
     monkeypatch.setattr(cores, "usable_cores", lambda: 4)
+    monkeypatch.setattr(threads, "_WORTH_A_THREAD", 0.0)
 
 
 @pytest.mark.parametrize(("split", "size"), [(1, 1), (0, 5), (5, 6), (6, 13), (70, 101)])
@@ -61,7 +63,12 @@ def test_spare_threads_change_no_bit(four_cores):
 
 def test_the_master_runs_blocks_side_by_side(four_cores):
     together = threading.Barrier(4, timeout=60)
-    cores.with_spare_threads(lambda n: for_each_block(lambda _: together.wait(), n, 1), 8)
+
+    def meet(block):
+        if block.start:  # the first runs alone
+            together.wait()
+
+    cores.with_spare_threads(lambda count: for_each_block(meet, count, 1), 9)
     assert not together.broken
 
     used = set()
@@ -69,12 +76,10 @@ def test_the_master_runs_blocks_side_by_side(four_cores):
     assert used == {threading.current_thread()}
 
 
-@pytest.mark.parametrize(
-    ("asked", "threads"), [("1", 1), ("2,1", 2), ("64", 4), ("0", 4), ("x", 4)]
-)
-def test_the_usual_variable_limits_the_threads(four_cores, monkeypatch, asked, threads):
+@pytest.mark.parametrize(("asked", "count"), [("1", 1), ("2,1", 2), ("64", 4), ("0", 4), ("x", 4)])
+def test_the_usual_variable_limits_the_threads(four_cores, monkeypatch, asked, count):
     monkeypatch.setenv("OMP_NUM_THREADS", asked)
-    assert cores.with_spare_threads(lambda _: cores.spare_threads(), None) == threads
+    assert cores.with_spare_threads(lambda _: cores.spare_threads(), None) == count
 
 
 @pytest.mark.parametrize(("g", "dimension"), [(wavy, 3), (wavy, 30), (lognormal_sum, 30)])
