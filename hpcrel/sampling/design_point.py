@@ -123,15 +123,16 @@ def within_range(u: Floats) -> Floats:
 
 
 def other_side(
-    evaluator: Evaluator, random: Randomness, origin_fails: bool, count: int
+    evaluator: Evaluator, random: Randomness, origin_fails: bool, count: int, wanted: int = 1
 ) -> tuple[Floats, Floats]:
     """Points across the limit state from the origin, nearest first, from ever wider samples."""
+    u, g = np.empty((0, evaluator.dimension)), np.empty(0)
     for number, spread in enumerate(_SPREADS):
-        u = spread * random.generator(number).standard_normal((count, evaluator.dimension))
-        u = within_range(u)
-        g = evaluator.points(u)
+        drawn = random.generator(number).standard_normal((count, evaluator.dimension))
+        new = within_range(spread * drawn)
+        u, g = np.vstack([u, new]), np.append(g, evaluator.points(new))
         across = np.flatnonzero((g <= 0) != origin_fails)
-        if len(across):
+        if len(across) >= wanted:
             break
     nearest = across[np.argsort(np.linalg.norm(u[across], axis=1))]
     return u[nearest], g[nearest]

@@ -11,7 +11,7 @@ from hpcrel.sampling.design_point import design_point, has_direction, other_side
 
 # Wide enough to see through a solver's numerical noise.
 _GRADIENT_STEP = 0.1
-_EXPLORING_POINTS = 32
+_EXPLORING_POINTS, _CROSSINGS = 32, 8
 _FIRST_STEP = 4.0
 _MOST_STARTS, _SAME_MODE = 3, 0.5
 
@@ -57,7 +57,7 @@ def find_direction(
                 if found := _towards_design_point(evaluator, start, g_start):
                     return found[1], "design point"
             return direction, "gradient"
-    across, g_across = other_side(evaluator, random, g[0] <= 0, _EXPLORING_POINTS)
+    across, g_across = other_side(evaluator, random, g[0] <= 0, _EXPLORING_POINTS, _CROSSINGS)
     if not len(across):
         return unit(random.generator("blind").standard_normal(d)), "random"
     searches = [_towards_design_point(evaluator, across[i], g_across[i]) for i in _apart(across)]
