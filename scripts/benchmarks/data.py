@@ -4,6 +4,7 @@ Each step runs in a fresh process, so that its peak memory is its own.
 """
 
 import tempfile
+from concurrent.futures import ThreadPoolExecutor
 from functools import partial
 from pathlib import Path
 
@@ -49,6 +50,15 @@ STEPS = {
 }
 
 
+def side_by_side(step, small, large):
+    """The short run repeats while the long one lasts, so both meet the machine's slow spells."""
+    with ThreadPoolExecutor(1) as pool:
+        long_run, short_runs = pool.submit(in_fresh_process, step, *large), []
+        while not (short_runs and long_run.done()):
+            short_runs.append(in_fresh_process(step, *small))
+    return np.mean(short_runs, axis=0), long_run.result()
+
+
 def passes_in_turn(small, large):
     """A pass is too brief to compare across processes, and cheap enough to repeat."""
     counts = [partial(data_set(path).count_failures, above=THRESHOLD) for path in (small, large)]
@@ -76,9 +86,7 @@ def rows():
     with tempfile.TemporaryDirectory() as folder:
         files = [(Path(folder, f"{size}.h5"), size) for size in SIZES]
         for name, step in STEPS.items():
-            # The short run comes on both sides of the long one, as a machine's speed drifts.
-            runs = [in_fresh_process(step, *files[which]) for which in (0, 0, 1, 0, 0)]
-            (large, large_mb), (small, small_mb) = runs.pop(2), np.mean(runs, axis=0)
+            (small, small_mb), (large, large_mb) = side_by_side(step, *files)
             if step is full_pass:
                 small, large = passes_in_turn(*(path for path, _ in files))
             yield Row(
