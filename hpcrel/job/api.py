@@ -126,7 +126,8 @@ def _or_raise(result: Result) -> Result:
     """The run is saved by now. A script must not carry on as if nothing had happened."""
     if result.status == "error":
         raise RunError(result.warnings[0])
-    if result.status == "interrupted":
+    # A signal after the last call leaves the result whole, but must still stop the script.
+    if result.status == "interrupted" or signals.received():
         by_keyboard = signals.received() in (signal.SIGINT, None)
         raise KeyboardInterrupt if by_keyboard else SystemExit(EXIT_CODES["interrupted"])
     return result
