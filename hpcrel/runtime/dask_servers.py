@@ -21,6 +21,8 @@ SETTINGS = {
     # Idle workers would otherwise spend a share of a core on watching themselves.
     "distributed.admin.tick.interval": "500ms",
     "distributed.admin.system-monitor.interval": "10s",
+    # With this set, every large temporary array of a model is paged in anew.
+    "distributed.nanny.pre-spawn-environ.MALLOC_TRIM_THRESHOLD_": None,
     # Models may start processes of their own.
     "distributed.worker.daemon": False,
     # A compiled model can keep its worker silent for hours. TCP notices a lost machine.
