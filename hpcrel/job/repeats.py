@@ -36,9 +36,16 @@ class Repeats(ManyRuns):
         warnings = [w for w in results[0].warnings if all(w in r.warnings for r in results)]
         if converged < len(results):
             warnings.insert(0, f"Only {converged} of the {len(results)} runs converged.")
+        # Runs without an estimate mostly saw no failure, so the others are no fair sample.
+        if is_selective := 0 < len(pf) < len(results):
+            warnings.append(
+                f"pf is the mean of the {len(pf)} runs that gave one, so it is probably too high. "
+                "Raise max_calls."
+            )
         estimate = sampled_estimate(mean(pf))
         # Runs that sample nothing agree perfectly, however wrong they are.
-        has_error_bar = bool(covs) and bool(estimate.cov and estimate.cov > 1e-12)
+        scatters = bool(covs) and bool(estimate.cov and estimate.cov > 1e-12)
+        has_error_bar = scatters and not is_selective
         return Result(
             status="converged" if converged == len(results) else "incomplete",
             pf=estimate.pf,

@@ -39,6 +39,14 @@ def test_runs_that_do_not_converge_are_counted():
     assert (result.status, result.pf, result.details["converged"]) == ("incomplete", None, 0)
 
 
+def test_a_mean_that_leaves_out_runs_without_failures_has_no_error_bar():
+    result = hpcrel.run(standard("u"), "3 - u", "monte-carlo", max_calls=400, repeats=20)
+    found = [run["pf"] for run in result.details["runs"] if run["pf"]]
+    assert 1 < len(found) < 20
+    assert (result.cov, result.ci95) == (None, None)
+    assert f"mean of the {len(found)} runs" in result.warnings[-1]
+
+
 def test_the_catalogue_holds_the_reference_problems(reference):
     listed = run_json("problems")
     assert listed == hpcrel.problems()
