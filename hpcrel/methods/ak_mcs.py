@@ -6,7 +6,6 @@ from typing import Annotated, Self
 
 import numpy as np
 from pydantic import Field, model_validator
-from scipy.spatial.distance import cdist
 from scipy.special import ndtr
 
 from hpcrel._arrays import Bools, Floats
@@ -26,6 +25,7 @@ from hpcrel.runtime.evaluator import Evaluator
 from hpcrel.runtime.randomness import Randomness
 from hpcrel.sampling.clustering import representatives
 from hpcrel.sampling.designs import latin_hypercube
+from hpcrel.sampling.exploring import furthest
 from hpcrel.surrogates.tuned_kriging import TunedKriging
 
 MAX_POPULATION = 20_000_000
@@ -113,7 +113,7 @@ class _Design:
         """
         count = _EXPLORERS if self.is_full else self._options.whole_batches(_EXPLORERS)
         self.learn(
-            self._evaluator.decide("explore", partial(_furthest, outermost, self.training.u, count))
+            self._evaluator.decide("explore", partial(furthest, outermost, self.training.u, count))
         )
 
     def choose(self, candidates: Floats) -> Floats:
@@ -171,15 +171,6 @@ def _outermost(known: Floats, u: Floats) -> tuple[Bools, Floats]:
 def _is_among(u: Floats, known: Floats) -> Bools:
     """One coordinate tells random samples apart."""
     return np.isin(u[:, 0], known[:, 0])
-
-
-def _furthest(candidates: Floats, known: Floats, count: int) -> Floats:
-    """Candidates that are each in turn the furthest from all points before them."""
-    gaps, picks = cdist(candidates, known).min(axis=1), []
-    for _ in range(min(count, len(candidates))):
-        picks.append(candidates[gaps.argmax()])
-        gaps = np.minimum(gaps, np.linalg.norm(candidates - picks[-1], axis=1))
-    return np.array(picks)
 
 
 def _unsure(total: Tally) -> str:

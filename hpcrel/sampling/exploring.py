@@ -42,8 +42,13 @@ def explorers(
         radius = min(FURTHEST, beta) + rng.uniform(0.3, 1, (_CANDIDATES, 1))
     far = directions(rng, max(_CANDIDATES, 2 * count), dimension)
     far *= np.resize(np.maximum(radius, math.sqrt(dimension - 1)), (len(far), 1))
-    gaps, picks = cdist(far, known).min(axis=1), []
-    for _ in range(count):
+    return furthest(far, known, count)
+
+
+def furthest(candidates: Floats, known: Floats, count: int) -> Floats:
+    """Candidates that are each in turn the furthest from all points before them."""
+    gaps, picks = cdist(candidates, known).min(axis=1), []
+    for _ in range(min(count, len(candidates))):
         picks.append(gaps.argmax())
-        gaps = np.minimum(gaps, np.linalg.norm(far - far[picks[-1]], axis=1))
-    return far[picks]
+        gaps = np.minimum(gaps, np.linalg.norm(candidates - candidates[picks[-1]], axis=1))
+    return candidates[picks]
