@@ -11,6 +11,7 @@ from hpcrel.methods.base import NO_FAILURE, Estimate, sampled_estimate
 from hpcrel.methods.evidence import of_rays
 from hpcrel.runtime.evaluator import Evaluator
 from hpcrel.runtime.randomness import Randomness
+from hpcrel.sampling import exploring
 from hpcrel.sampling.averages import Average, mean
 from hpcrel.sampling.line_search import SCANNING_STRIDE, LineOutcome
 from hpcrel.sampling.lines import negligible
@@ -41,8 +42,7 @@ def estimates(evaluator: Evaluator, options: Options, random: Randomness) -> Ite
     rays, found = np.empty((0, d)), list[LineOutcome]()
     for number, size in enumerate(options.round_sizes()):
         rng = random.generator("rays", number)
-        directions = rng.standard_normal((size, d))
-        directions /= np.linalg.norm(directions, axis=1, keepdims=True)
+        directions = exploring.directions(rng, size, d)
         floor = negligible(float(p.mean()) if number else 0.0, _TOLERANCE)
         searches = [
             RaySearch.scanning(

@@ -1,6 +1,5 @@
 """A test of a surrogate by fresh model calls, placed where its errors would change Pf."""
 
-import math
 from dataclasses import dataclass
 
 import numpy as np
@@ -11,6 +10,7 @@ from hpcrel.methods.surrogate_sampling import growing_tallies
 from hpcrel.methods.training import Surrogate
 from hpcrel.runtime.evaluator import Evaluator
 from hpcrel.runtime.randomness import Randomness
+from hpcrel.sampling.chains import correlated_step
 
 MOST_CALLS = 2_000
 _TOLERATED = 0.15
@@ -74,6 +74,4 @@ def hold_out(evaluator: Evaluator, surrogate: Surrogate, calls: int, random: Ran
 
 
 def _moved(u: Floats, copies: int, step: float, rng: np.random.Generator) -> Floats:
-    """Random moves that leave the standard normal distribution as it is."""
-    starts = np.repeat(u, copies, axis=0)
-    return math.sqrt(1 - step**2) * starts + step * rng.standard_normal(starts.shape)
+    return correlated_step(np.repeat(u, copies, axis=0), rng, step)
