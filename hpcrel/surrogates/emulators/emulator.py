@@ -2,13 +2,11 @@
 
 from collections.abc import Callable, Iterator
 from contextlib import contextmanager
-from functools import cache
 from numbers import Integral
 from typing import Any, ClassVar, Self
 
 import numpy as np
 from numpy.typing import ArrayLike
-from threadpoolctl import ThreadpoolController
 
 from hpcrel._arrays import Floats, Ints
 from hpcrel._errors import InvalidInput, RunError
@@ -19,6 +17,7 @@ from hpcrel.surrogates.emulators.fitting import fit_model
 from hpcrel.surrogates.emulators.glam import LambdaFamily
 from hpcrel.surrogates.emulators.model import Model, blocks
 from hpcrel.surrogates.emulators.spce import LatentFamily
+from hpcrel.surrogates.threads import one_thread
 
 _MOMENT_ORDER = 20
 _HIGHEST_DEGREE = 30
@@ -222,15 +221,10 @@ def load_emulator(place: storage.Place) -> Emulator:
     return emulator
 
 
-@cache
-def _thread_pools() -> Any:
-    return ThreadpoolController().select(user_api="blas")
-
-
 @contextmanager
 def _repeatably() -> Iterator[None]:
-    """One thread, as BLAS's last bits depend on their number. Trial steps may overflow."""
-    with _thread_pools().limit(limits=1), np.errstate(all="ignore"):
+    """On one thread, and silent where trial steps overflow."""
+    with one_thread(), np.errstate(all="ignore"):
         yield
 
 
