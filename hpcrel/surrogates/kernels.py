@@ -96,14 +96,14 @@ class Sites:
         norms = np.einsum("ij,ij->i", self.scaled, self.scaled)
         self._columns = np.vstack([-2 * self.scaled.T, np.ones(len(points)), norms])
 
-    def correlations(self, points: Floats, out: Floats | None = None) -> Floats:
-        """One row per point and one column per site. `out` must be C-contiguous."""
-        matrix = self.squared_distances(points, out)
+    def correlations(self, points: Floats) -> Floats:
+        """One row per point and one column per site."""
+        matrix = self.squared_distances(points)
         KERNELS[self._kernel].to_correlation(matrix.reshape(-1))
         return matrix
 
-    def slopes(self, points: Floats, out: Floats | None = None) -> Floats:
-        matrix = self.squared_distances(points, out)
+    def slopes(self, points: Floats) -> Floats:
+        matrix = self.squared_distances(points)
         KERNELS[self._kernel].to_slope(matrix.reshape(-1))
         return matrix
 
@@ -113,8 +113,8 @@ class Sites:
         KERNELS[self._kernel].to_correlation(matrix.reshape(-1))
         return matrix
 
-    def squared_distances(self, points: Floats, out: Floats | None = None) -> Floats:
-        distances: Floats = np.matmul(self._rows(points), self._columns, out=out)
+    def squared_distances(self, points: Floats) -> Floats:
+        distances: Floats = self._rows(points) @ self._columns
         return distances
 
     def _rows(self, points: Floats) -> Floats:

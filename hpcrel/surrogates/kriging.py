@@ -67,8 +67,7 @@ class Kriging:
                 if regression.exact
                 else _Process(data, regression, self.kernel, standardised)
             )
-        self._data, self._trend = data, regression.trend
-        self.trend_used = regression.trend.name
+        self._data, self.trend_used = data, regression.trend.name
         unit_change = regression.spare_points * math.log(data.y_scale)
         self.log_likelihood = self._process.log_likelihood - unit_change
         return self
