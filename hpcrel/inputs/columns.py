@@ -39,14 +39,6 @@ class Columns:
         parts = [m.to_normal(np.array(x[:, index], order="C")) for m, index in self._groups]
         return self._joined(parts, self._groups)
 
-    @np.errstate(all="ignore")
-    def means(self) -> Floats:
-        means = np.empty(self._count)
-        for marginal, index in self._groups:
-            means[index] = marginal.expectation()
-        medians = self.to_physical(np.zeros((1, self._count)))[0]
-        return np.where(np.isfinite(means), means, medians)
-
     def _joined(self, parts: list[Floats], groups: Sequence[tuple[Marginal, Index]]) -> Floats:
         if len(parts) == 1:
             return parts[0]

@@ -5,6 +5,8 @@ import re
 from collections.abc import Callable
 from typing import NamedTuple
 
+import numpy as np
+
 from hpcrel._errors import InvalidInput
 from hpcrel.inputs.marginals import (
     Beta,
@@ -48,7 +50,7 @@ def _gumbel(given: Parameters) -> Marginal:
     if "mean" in given:
         mean, std = moments(given)
         scale = std * math.sqrt(6) / math.pi
-        return Gumbel(mean - float(Gumbel(0.0, scale).expectation()), scale)
+        return Gumbel(mean - np.euler_gamma * scale, scale)
     return Gumbel(given["loc"], positive(given, "scale"))
 
 

@@ -118,10 +118,6 @@ class Inputs:
                 values[name] = rows[:, columns] if shape else rows[:, columns.start]
         return values
 
-    def means(self) -> Floats:
-        """One row of x: each column's mean, or its median where it has no mean."""
-        return self._columns.means()
-
     def describe(self) -> dict[str, Any]:
         """What defines the inputs, as JSON under the keys "inputs.NAME" and "correlation"."""
         return copy.deepcopy(self._description)

@@ -30,9 +30,6 @@ class Marginal(Hashable, Protocol):
 
     def log_density(self, x: Floats) -> Floats: ...
 
-    def expectation(self) -> Parameter:
-        """The mean; not finite where there is none."""
-
 
 @dataclass(frozen=True)
 class Normal:
@@ -47,9 +44,6 @@ class Normal:
 
     def log_density(self, x: Floats) -> Floats:
         return _floats(-0.5 * self.to_normal(x) ** 2 - LOG_ROOT_TWO_PI - np.log(self.std))
-
-    def expectation(self) -> Parameter:
-        return self.mean
 
 
 @dataclass(frozen=True)
@@ -73,9 +67,6 @@ class Lognormal:
         log_x = np.log(x - self.loc)
         return Normal(self.log_mean, self.log_std).log_density(log_x) - log_x
 
-    def expectation(self) -> Parameter:
-        return self.loc + np.exp(self.log_mean + np.square(self.log_std) / 2)
-
 
 @dataclass(frozen=True)
 class Gumbel:
@@ -93,9 +84,6 @@ class Gumbel:
     def log_density(self, x: Floats) -> Floats:
         t = (self.loc - x) / self.scale
         return _floats(t - np.exp(t) - np.log(self.scale))
-
-    def expectation(self) -> Parameter:
-        return self.loc + np.euler_gamma * self.scale
 
 
 @dataclass(frozen=True)
@@ -116,9 +104,6 @@ class Weibull:
         t = self.shape * np.log((x - self.loc) / self.scale)
         return _floats(t - np.exp(t) + np.log(self.shape / (x - self.loc)))
 
-    def expectation(self) -> Parameter:
-        return self.loc + self.scale * special.gamma(1 + 1 / self.shape)
-
 
 @dataclass(frozen=True)
 class Uniform:
@@ -135,9 +120,6 @@ class Uniform:
 
     def log_density(self, x: Floats) -> Floats:
         return np.zeros_like(x) - np.log(self.upper - self.lower)
-
-    def expectation(self) -> Parameter:
-        return (self.lower + self.upper) / 2
 
 
 @dataclass(frozen=True)
@@ -161,9 +143,6 @@ class Gamma:
     def log_density(self, x: Floats) -> Floats:
         y = (x - self.loc) / self.scale
         return special.xlogy(self.shape - 1, y) - y - math.lgamma(self.shape) - math.log(self.scale)
-
-    def expectation(self) -> Parameter:
-        return self.loc + self.shape * self.scale
 
 
 @dataclass(frozen=True)
@@ -193,9 +172,6 @@ class Beta:
         y, rest = self._shares(x)
         constant = special.betaln(self.a, self.b) + math.log(self.upper - self.lower)
         return _floats(special.xlogy(self.a - 1, y) + special.xlogy(self.b - 1, rest) - constant)
-
-    def expectation(self) -> Parameter:
-        return self.lower + (self.upper - self.lower) * self.a / (self.a + self.b)
 
     def _shares(self, x: Floats) -> tuple[Floats, Floats]:
         width = self.upper - self.lower

@@ -37,10 +37,6 @@ class ScipyMarginal:
     def log_density(self, x: Floats) -> Floats:
         return self._upper.log_density(x)
 
-    def expectation(self) -> float:
-        with warnings.catch_warnings(action="ignore"):
-            return float(self.frozen.mean())
-
 
 class _Half:
     """One half of the distribution in y = sign * x, so that its tail is always the upper one."""

@@ -8,7 +8,6 @@ from scipy.special import log_ndtr, ndtri_exp
 from hpcrel._arrays import Floats
 from hpcrel._errors import InvalidInput
 from hpcrel.inputs.marginals import Marginal
-from hpcrel.inputs.quadrature import mean_of
 
 # Next to a cut, a difference of two probabilities has no digits left. Where it is below this share
 # of them, the midpoint rule on the density takes over; both are good to about 1e-10 there.
@@ -64,9 +63,6 @@ class Truncated:
 
     def log_density(self, x: Floats) -> Floats:
         return self.parent.log_density(x) - self._log_mass
-
-    def expectation(self) -> float:
-        return mean_of(self)
 
 
 def _normal_at(parent: Marginal, bound: float) -> float:

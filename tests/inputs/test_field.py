@@ -33,7 +33,6 @@ def test_the_monopile_soil_has_its_moments_and_log_correlation():
     inputs, n = Inputs({"su": MONOPILE}), 40_000
     mean = 50 + 3 * DEPTHS
     su = inputs.to_physical(np.random.default_rng(1).standard_normal((n, 40)))
-    assert inputs.means() == pytest.approx(mean)
     assert np.abs(su.mean(axis=0) / mean - 1).max() < 4.5 * 0.4 / np.sqrt(n)
     assert np.abs(np.log(su).std(axis=0) / np.sqrt(np.log(1.16)) - 1).max() < 4.5 / np.sqrt(2 * n)
     assert np.abs(np.corrcoef(np.log(su).T) - np.exp(-DISTANCES)).max() < 5 / np.sqrt(n)
@@ -71,5 +70,5 @@ def test_depths_and_lists():
     )
     inputs = Inputs({"f": field})
     factor = modes(inputs) - [-1, 2, 3]
-    assert inputs.means().tolist() == [-1, 2, 3]
+    assert inputs.to_physical(np.zeros(3)).tolist() == [-1, 2, 3]
     assert (factor.T @ factor)[0] == pytest.approx([0.25, 0.5 * np.exp(-0.5), 0.75 * np.exp(-2)])

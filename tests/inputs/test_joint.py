@@ -175,7 +175,7 @@ from hpcrel.inputs import Inputs
 names = "normal lognormal gumbel weibull uniform exponential gamma beta rayleigh".split()
 table = dict(mean=0.5, std=0.1, truncate_below=0.3)
 inputs = Inputs({name: dict(table, distribution=name) for name in names})
-inputs.to_normal(inputs.to_physical([[0.0] * 9])), inputs.means()
+inputs.to_normal(inputs.to_physical([[0.0] * 9]))
 assert not {"numba", "scipy.stats"} & set(sys.modules)
 """
     subprocess.run([sys.executable, "-c", script], check=True)

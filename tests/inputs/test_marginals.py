@@ -7,6 +7,7 @@ from hypothesis import strategies as st
 from scipy import special, stats
 
 from hpcrel.inputs import Inputs, Variable
+from hpcrel.inputs.quadrature import mean_of
 
 pytestmark = pytest.mark.filterwarnings("error")
 
@@ -82,12 +83,11 @@ ALL = [spec for spec, _ in EQUIVALENTS] + HARD_TAILS
 
 
 @pytest.mark.parametrize(("spec", "frozen"), EQUIVALENTS)
-def test_quantiles_and_means_are_scipys(spec, frozen):
+def test_quantiles_are_scipys(spec, frozen):
     u = np.linspace(-4, 4, 17)
     expected = frozen.ppf(special.ndtr(u))
     assert physical(spec, u) == pytest.approx(expected, rel=1e-8, abs=1e-12)
     assert physical(frozen, u) == pytest.approx(expected, rel=1e-8, abs=1e-12)
-    assert Inputs({"x": spec}).means()[0] == pytest.approx(frozen.mean(), rel=1e-8, abs=1e-12)
 
 
 @pytest.mark.parametrize(
@@ -157,7 +157,7 @@ def test_any_moments_round_trip_and_keep_order(name, mean, cov, u, step):
     x = inputs.to_physical([[u], [u + step]])
     assert x[0, 0] < x[1, 0]
     assert inputs.to_normal(x)[0, 0] == pytest.approx(u, abs=1e-8)
-    assert inputs.means()[0] == pytest.approx(mean, rel=1e-12)
+    assert mean_of(inputs.variables["x"].marginal()) == pytest.approx(mean, rel=1e-12)
 
 
 def test_values_outside_the_support_are_not_finite():
@@ -165,8 +165,3 @@ def test_values_outside_the_support_are_not_finite():
     names = ["lognormal", "weibull", "gamma", "beta", "uniform", "halfnorm"]
     inputs = Inputs({name: table(name, mean=0.5, std=0.1) for name in names} | {"cut": cut})
     assert not np.isfinite(inputs.to_normal(np.full((1, 7), -1.0))).any()
-
-
-def test_the_median_stands_in_where_there_is_no_mean():
-    inputs = Inputs({"a": stats.cauchy(3), "b": table("cauchy", truncate_below=0)})
-    assert inputs.means() == pytest.approx([3, 1])
