@@ -20,10 +20,10 @@ OF_THE_PAPERS = [name for _, names, _ in PAPERS.values() for name in names]
 LARGE_BATCH, LARGE_BATCH_SEEDS = 32, 3
 # Seeds, and the most variables. Past those the peers' Kriging takes many minutes a run.
 PEERS = {
-    "openturns-kriging": (3, 10),
-    "pystra-kriging": (3, 10),
-    "openturns-subset": (10, 100),
-    "pystra-subset": (3, 100),
+    "openturns-kriging": (2, 10),
+    "pystra-kriging": (2, 10),
+    "openturns-subset": (5, 100),
+    "pystra-subset": (2, 100),
 }
 
 INTRODUCTION = """## The default method
