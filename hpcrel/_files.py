@@ -1,5 +1,6 @@
-"""Format versions, and writes that a kill cannot leave half done."""
+"""Format versions, byte-order marks, and writes that a kill cannot leave half done."""
 
+import codecs
 import json
 import os
 from collections.abc import Iterator
@@ -10,6 +11,20 @@ from typing import Any
 from hpcrel._errors import InvalidInput
 
 FORMAT_VERSION = 1
+
+# The mark of UTF-32 begins with that of UTF-16, so it comes first.
+_MARKED_ENCODINGS = {
+    codecs.BOM_UTF8: "utf-8-sig",
+    codecs.BOM_UTF32_LE: "utf-32",
+    codecs.BOM_UTF32_BE: "utf-32",
+    codecs.BOM_UTF16_LE: "utf-16",
+    codecs.BOM_UTF16_BE: "utf-16",
+}
+
+
+def marked_encoding(start: bytes) -> str | None:
+    """The encoding that a file's first bytes name, if they are a byte-order mark."""
+    return next((name for mark, name in _MARKED_ENCODINGS.items() if start.startswith(mark)), None)
 
 
 def check_version(version: object, path: Path) -> None:

@@ -1,6 +1,5 @@
 """CSV, TSV and whitespace tables."""
 
-import codecs
 import csv
 import itertools
 import re
@@ -14,6 +13,7 @@ import pyarrow as pa
 import pyarrow.compute as pc
 
 from hpcrel._errors import InvalidInput
+from hpcrel._files import marked_encoding
 from hpcrel.data.grid import as_lists, to_batch
 from hpcrel.data.header import SAMPLE_ROWS, Header, Row, find_header, usual_width
 from hpcrel.data.options import ImportOptions
@@ -22,13 +22,6 @@ from hpcrel.data.table import Batch, Table
 
 _BATCH_CHARACTERS = 2**22
 _SEPARATORS = {"tab": "\t", "semicolon": ";", "bar": "|", "comma": ",", "space": " "}
-_MARKED_ENCODINGS = {
-    codecs.BOM_UTF8: "utf-8-sig",
-    codecs.BOM_UTF32_LE: "utf-32",
-    codecs.BOM_UTF32_BE: "utf-32",
-    codecs.BOM_UTF16_LE: "utf-16",
-    codecs.BOM_UTF16_BE: "utf-16",
-}
 _FENCE = re.compile(r"```\w*\s*")
 
 
@@ -55,8 +48,7 @@ def read_text(path: Path, options: ImportOptions) -> Table:
 
 def _encoding(path: Path, given: str | None) -> str:
     with path.open("rb") as file:
-        start = file.read(4)
-    marked = next((name for bom, name in _MARKED_ENCODINGS.items() if start.startswith(bom)), None)
+        marked = marked_encoding(file.read(4))
     try:
         "".encode(given or "utf-8")
     except LookupError:

@@ -1,23 +1,17 @@
 """Reading a job file."""
 
-import codecs
 import re
 import tomllib
 from pathlib import Path
 from typing import Any
 
 from hpcrel._errors import InvalidInput, keyed
+from hpcrel._files import marked_encoding
 from hpcrel.job.catalogue import problems
 from hpcrel.job.job import Job, build_job
 from hpcrel.job.lines import line_of, syntax_fault
 
 _LARGEST_FILE = 2**22
-_MARKED_ENCODINGS = (
-    (codecs.BOM_UTF32_LE, "utf-32"),
-    (codecs.BOM_UTF32_BE, "utf-32"),
-    (codecs.BOM_UTF16_LE, "utf-16"),
-    (codecs.BOM_UTF16_BE, "utf-16"),
-)
 
 
 def read_job(path: Path, method: dict[str, Any] | None = None, **changes: Any) -> Job:
@@ -69,11 +63,8 @@ def _read_text(path: Path) -> str:
         ) from None
     if len(data) > _LARGEST_FILE:
         raise InvalidInput(f"is over {_LARGEST_FILE >> 20} MB. Give the path of a job file.")
-    encoding = next(
-        (name for mark, name in _MARKED_ENCODINGS if data.startswith(mark)), "utf-8-sig"
-    )
     try:
-        text = data.decode(encoding)
+        text = data.decode(marked_encoding(data) or "utf-8")
     except UnicodeDecodeError as error:
         line = data[: error.start].count(b"\n") + 1
         raise InvalidInput("is not UTF-8 text. Save the file as UTF-8.", line=line) from None
