@@ -1,5 +1,6 @@
 """Digests of a callable's code and of the values that it reads, stable from process to process."""
 
+import argparse
 import functools
 import hashlib
 import sys
@@ -62,10 +63,18 @@ def _open(value: Any) -> tuple[str, dict[Any, Any]]:
         return _open_namespace(value)
     if hasattr(type(value), "__call__") and hasattr(value, "__wrapped__"):  # noqa: B004
         return "wrapper", {0: value.__wrapped__}
+    if isinstance(value, types.SimpleNamespace | argparse.Namespace):
+        return "namespace", vars(value)
+    if hasattr(type(value), "to_numpy") and hasattr(type(value), "__array__"):  # as in pandas
+        return "table", {0: np.asarray(value), 1: getattr(value, "axes", None)}
     slots = getattr(type(value), "__slots__", ())
     state = {n: getattr(value, n, None) for n in slots} | dict(getattr(value, "__dict__", {}))
     if is_library(type(value).__module__):
-        state = {name: item for name, item in state.items() if _is_data(item)}
+        state = {
+            name: item if _is_data(item) or isinstance(item, dict) else type(item)
+            for name, item in state.items()
+            if _is_data(item) or not name.startswith("_")
+        }
     return str(getattr(value, "__name__", "object")), {0: type(value), **state}
 
 
@@ -87,7 +96,7 @@ def _open_namespace(value: type | types.ModuleType) -> tuple[str, dict[Any, Any]
     members: dict[Any, Any] = {
         name: getattr(member, "fget", None) or getattr(member, "__func__", member)
         for name, member in vars(value).items()
-        if not name.startswith("__") or name == "__call__"
+        if not name.startswith("__") or isinstance(member, types.FunctionType)
     }
     return value.__name__, members | {0: getattr(value, "__bases__", ())}
 

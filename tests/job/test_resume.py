@@ -1,9 +1,11 @@
 import functools
 import json
+from types import SimpleNamespace
 
 import h5py
 import numpy as np
 import pytest
+from scipy import stats
 
 import hpcrel
 from tests.support import logged_calls, numbers, standard, write_job, write_logging_job
@@ -124,12 +126,30 @@ def with_global(limit):
     return scope["g"]
 
 
+def with_constructor(limit):
+    scope = {"__name__": "script"}
+    exec(f"class Part:\n def __init__(self): self.limit = {limit}", scope)
+    return eval("lambda u: Part().limit - u", scope)
+
+
+def pandas_table(limit):
+    return pytest.importorskip("pandas").DataFrame({"top": [limit]})
+
+
+def reading(holder, read):
+    return lambda u: read(holder) - u
+
+
 @pytest.mark.parametrize(
     "make",
     [
         Beam,
         with_closure,
         with_global,
+        with_constructor,
+        lambda limit: reading(stats.norm(loc=limit), lambda law: law.mean()),
+        lambda limit: reading(SimpleNamespace(beam=Beam(limit)), lambda it: it.beam.limit),
+        lambda limit: reading(pandas_table(limit), lambda table: table["top"][0]),
         lambda limit: Beam(limit).__call__,
         lambda limit: eval(f"lambda u: {limit} - u"),
         lambda limit: functools.partial(lambda u, top: top - u, top=limit),
