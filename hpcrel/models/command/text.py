@@ -1,6 +1,5 @@
 """Text as editors and solvers write it, and the names of files in a call's folder."""
 
-import codecs
 import os
 import re
 from pathlib import PurePosixPath
@@ -9,16 +8,10 @@ from typing import Annotated, Any
 from pydantic import AfterValidator, BeforeValidator
 
 from hpcrel._errors import InvalidInput
+from hpcrel._files import marked_encoding
 
 INPUTS, STDOUT, STDERR, REASON = "inputs.json", "stdout.log", "stderr.log", "failure.log"
 OWN_FILES = (INPUTS, STDOUT, STDERR, REASON)
-
-_WIDE_ENCODINGS = (
-    (codecs.BOM_UTF32_LE, "utf-32"),
-    (codecs.BOM_UTF32_BE, "utf-32"),
-    (codecs.BOM_UTF16_LE, "utf-16"),
-    (codecs.BOM_UTF16_BE, "utf-16"),
-)
 
 
 class CallFailed(Exception):
@@ -27,8 +20,8 @@ class CallFailed(Exception):
 
 def decode(data: bytes) -> str:
     """With Unix line ends. Bytes that are not UTF-8 come back unchanged from `encode`."""
-    wide = next((name for mark, name in _WIDE_ENCODINGS if data.startswith(mark)), None)
-    text = data.decode(wide, "replace") if wide else data.decode("utf-8-sig", "surrogateescape")
+    encoding = marked_encoding(data) or "utf-8-sig"
+    text = data.decode(encoding, "surrogateescape" if encoding == "utf-8-sig" else "replace")
     return re.sub(r"\r\r?\n|\r", "\n", text)
 
 
