@@ -14,7 +14,7 @@ from hpcrel.runtime.backends import Backend
 from hpcrel.runtime.evaluator import BudgetSpent, Evaluator
 from hpcrel.runtime.randomness import Randomness
 from hpcrel.runtime.worker import Setup
-from hpcrel.store.journal import Journal
+from hpcrel.store.journal import Journal, calls_in
 from hpcrel.store.result import Result, Status, plain, result_from
 
 STOPS = (signals.Interrupted, RunError, OSError)
@@ -99,8 +99,7 @@ class Driver:
         if ledger.counted_as_failure:
             warnings.append(f"{ledger.counted_as_failure:,} failed model calls count as failures.")
         if ledger.design.totals:
-            in_totals = sum(int((t["stop"] - t["start"]).sum()) for t in ledger.design.totals)
-            details["calls_stored_as_totals"] = in_totals
+            details["calls_stored_as_totals"] = sum(map(calls_in, ledger.design.totals))
         result = Result(
             status=status,
             method=self._job.method,

@@ -9,7 +9,7 @@ from numpy.typing import NDArray
 
 from hpcrel._arrays import Floats
 from hpcrel.runtime.worker import Reply, Setup
-from hpcrel.store.journal import Journal, Kind, Rows, call_type, encode_array
+from hpcrel.store.journal import Journal, Kind, Rows, call_type, calls_in, encode_array
 from hpcrel.store.run_file import Design
 
 # Points that differ by rounding alone, as on another processor, give one key.
@@ -65,7 +65,7 @@ class Ledger:
     def add_totals(self, totals: Rows, *, reused: bool) -> None:
         if len(totals):
             self.design.totals.append(totals)
-            self._count(int((totals["stop"] - totals["start"]).sum()), reused)
+            self._count(calls_in(totals), reused)
 
     def receive(self, key: int, reply: Reply) -> None:
         self.book(reply)

@@ -22,7 +22,7 @@ from hpcrel.runtime.ledger import Ledger
 from hpcrel.runtime.problem import response
 from hpcrel.runtime.randomness import Randomness
 from hpcrel.runtime.worker import PlainTask, Reply, Task
-from hpcrel.store.journal import Rows
+from hpcrel.store.journal import Rows, calls_in
 
 _TASKS_AHEAD = 4
 """For each worker. Enough to stay busy while one call takes several times the mean."""
@@ -124,8 +124,7 @@ class SampleRounds:
 
 
 def _calls(reply: Reply) -> int:
-    in_totals = sum(int((blocks["stop"] - blocks["start"]).sum()) for blocks in reply.totals)
-    return sum(map(len, reply.rows)) + in_totals
+    return sum(map(len, reply.rows)) + sum(map(calls_in, reply.totals))
 
 
 def _failures(calls: list[Rows], totals: list[Rows]) -> int:

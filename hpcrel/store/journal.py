@@ -57,6 +57,10 @@ def call_type(dimension: int, columns: int, limit_states: int) -> np.dtype[np.vo
     )
 
 
+def calls_in(totals: Rows) -> int:
+    return int((totals["stop"] - totals["start"]).sum())
+
+
 def joined(parts: Iterable[Rows], row_type: np.dtype[np.void]) -> Rows:
     """NumPy would compare the types of all parts, and then copy field by field."""
     return np.frombuffer(b"".join([part.tobytes() for part in parts]), row_type)
@@ -148,8 +152,7 @@ class Journal:
             if kind == Kind.CALLS:
                 count += int(np.isfinite(self.calls(key)["g"]).sum())
             elif kind == Kind.TOTALS:
-                totals = self.totals(key)
-                count += int((totals["stop"] - totals["start"]).sum())
+                count += calls_in(self.totals(key))
         return count
 
     def _rows(self, kind: Kind, key: int, row_type: np.dtype[np.void]) -> Rows:
