@@ -245,7 +245,7 @@ HELD_OUT = {
         lambda z: 0.5 - 1 / (1 + ((z[0] - 3.3) / 0.3) ** 2),
     ),
     "wind_on_glass": Problem(
-        "a ratio, idle inputs, pf = 1e-8",
+        "a ratio, idle inputs",
         12,
         mean_over(_WIND, lambda v: _GLASS.cdf(0.3 * v * v)),
         lambda x: x[0] / (0.3 * x[1] ** 2) - 1,

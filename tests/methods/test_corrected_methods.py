@@ -1,4 +1,4 @@
-"""Meta-IS and the unbiased metamodel method, and surrogates that plug into the corrected methods."""
+"""Meta-IS, the unbiased metamodel method, and surrogates that plug into corrected methods."""
 
 import numpy as np
 import pytest
