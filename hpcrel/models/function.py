@@ -120,4 +120,6 @@ def _numbers(answer: Any, count: int) -> Floats:
             "for each point, or name several in limit_states. A vectorised function gets "
             "vectors as (points, size)."
         )
+    if np.ma.is_masked(answer):  # such as np.ma.sqrt of a negative number
+        g = np.where(np.ma.getmaskarray(answer), np.nan, g)
     return g.astype(float).ravel()

@@ -109,6 +109,11 @@ def test_every_kind_of_model_and_input_gives_the_same_answer():
     assert results[0] == results[1] == results[2]
 
 
+def test_a_masked_answer_is_a_failed_call():
+    with pytest.raises(hpcrel.RunError, match="returned nan"):
+        hpcrel.run(standard("a"), lambda a: 1 - np.ma.sqrt(a), "monte-carlo", vectorized=True)
+
+
 def test_correlated_inputs_give_the_closed_form():
     correlation = [("a", "b", 0.5)]
     result = hpcrel.run(standard("a", "b"), "6 - a - b", "line-sampling", correlation=correlation)

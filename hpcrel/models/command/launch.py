@@ -117,9 +117,9 @@ def _check_names(options: CommandOptions) -> None:
     if options.stdin not in (None, INPUTS, *options.templates, *options.files):
         raise InvalidInput(f"name {INPUTS}, or one of templates or files.", "stdin")
     for name, response in options.responses.items():
-        if response.file in options.files:
+        if response.file in (*options.files, *options.templates):
             raise InvalidInput(
-                f"{response.file!r} is also in files, so a call that failed to write it would "
-                "seem to have an answer. Remove it there.",
+                f"{response.file!r} is also in files or templates, so a call that failed to write "
+                "it would seem to have an answer. Have the solver write another file.",
                 f"responses.{name}.file",
             )
