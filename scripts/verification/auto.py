@@ -139,8 +139,9 @@ def _totals(groups: dict[str, list[str]], ours: dict[str, Runs]) -> str:
             worst = min(ours[name].covered / len(ours[name]) for name in names if ours[name])
             shares = (runs.covered / len(runs), worst, runs.converged.mean())
             off = f"{runs.off} ({runs.off / runs.converged.sum():.1%})"
-            rows.append([title, str(len(runs)), *(shown(s, ".1%") for s in shares), off])
-    return table("Problems, Runs, Covered, Covered on the worst, Converged, Off", rows)
+            measured = f"{sum(bool(ours[name]) for name in names)} of {len(names)}"
+            rows.append([title, measured, str(len(runs)), *(shown(s, ".1%") for s in shares), off])
+    return table("Problems, Measured, Runs, Covered, On the worst, Converged, Off", rows)
 
 
 def _costs(cases: Cases, ours: dict[str, Runs]) -> str:

@@ -182,7 +182,7 @@ def test_check_warns_of_coarse_and_narrow_formats(tmp_path):
         ('command = ["x"]\nfiles = { "../up" = "job.toml" }', "model.files.*not a name inside"),
         ('command = ["x"]\nfiles = { "inputs.json" = "job.toml" }', "model.files: .* already"),
         ('command = ["x"]\nfiles = ["absent"]', "model.files: there is no file"),
-        ('command = ["x"]\ntemplates = ["job.toml"]\nresponses.r.file = "job.toml"', "is also in"),
+        ('command = ["x"]\ntemplates = ["t"]\nresponses.r.file = "t"\ng = "r"', "is also in"),
         ('command = ["x"]\nstdin = "deck"', "model.stdin: name inputs.json"),
     ],
 )
