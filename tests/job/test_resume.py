@@ -4,6 +4,7 @@ from types import SimpleNamespace
 
 import h5py
 import numpy as np
+import pandas
 import pytest
 from scipy import stats
 
@@ -133,7 +134,7 @@ def with_constructor(limit):
 
 
 def pandas_table(limit):
-    return pytest.importorskip("pandas").DataFrame({"top": [limit]})
+    return pandas.DataFrame({"top": [limit]})
 
 
 def reading(holder, read):
