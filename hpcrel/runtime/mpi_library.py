@@ -18,7 +18,7 @@ def is_the_wheel() -> bool:
 
 def start() -> Any:
     """The world of all ranks."""
-    library = _load()
+    library = load()
     vendor, version = library.get_vendor()
     if not library.Is_initialized():
         # Some mismatches end the process inside MPI_Init, so they must be caught before it.
@@ -37,7 +37,7 @@ def start() -> Any:
     return world
 
 
-def _load() -> Any:
+def load() -> Any:
     try:
         import mpi4py
 

@@ -9,7 +9,7 @@ from threadpoolctl import threadpool_limits
 
 from hpcrel._errors import InvalidInput
 from hpcrel._spec import Count, Spec
-from hpcrel.runtime import dask, launcher, mpi, signals
+from hpcrel.runtime import dask, launcher, mpi, mpi_library, signals
 from hpcrel.runtime.backends import Backend, Serial
 from hpcrel.runtime.cores import usable_cores, with_spare_threads
 
@@ -63,6 +63,7 @@ class Placement(Spec):
                 )
             return "mpi"
         if self.backend == "mpi":
+            mpi_library.load()  # which says what to install, if that comes first
             raise InvalidInput(
                 "'mpi' needs several ranks from a launcher, as in 'mpirun -n 4 hpcrel run ...'.",
                 "backend",

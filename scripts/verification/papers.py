@@ -165,10 +165,12 @@ def sections(cases: Cases) -> list[str]:
     problems = ["stochastic_rs", "stochastic_beam", "wind"]
     parts += [
         "## Stochastic emulators (Pires et al. 2024)\n\n"
-        "Each row is 50 repeats, or 10 at 50,000 runs. *Doubted* runs failed the held-out check of "
-        "the tail, and still count. Our wind data are synthetic "
-        "(`hpcrel data synthetic-wind jobs/wind-synthetic.h5`), so those rows are no comparison "
-        "with the paper's, which are on its own data.\n",
+        "Each row is 50 repeats, or 10 at 50,000 runs. *Doubted* runs ended `incomplete`, for too "
+        "few failures or a poor held-out check of the tail, and still count. Our wind data are "
+        "synthetic (`hpcrel data synthetic-wind jobs/wind-synthetic.h5`), so those rows are no "
+        "comparison with the paper's, which are on its own data. These seeds flatter `al-spce` on "
+        "them, and the paper's SPCE scatter on the beam is below what an unbiased fit can reach: "
+        "see [what the runs can tell](emulators.md#what-the-runs-can-tell).\n",
         table(
             "Method, Runs, Paper: median, scatter, Ours: median, its error, scatter, RMS error, "
             "covered, doubted, failed",

@@ -184,3 +184,9 @@ def test_a_signal_does_not_wait_for_an_endless_call(tmp_path):
         process.terminate()
         process.communicate(timeout=120)
     assert process.returncode == 75
+
+
+def test_asking_for_mpi_without_it_says_what_to_install(monkeypatch):
+    monkeypatch.setitem(sys.modules, "mpi4py", None)
+    with pytest.raises(hpcrel.InvalidInput, match="Install hpcrel's 'mpi' extra"):
+        hpcrel.run(standard("a"), "3 - a", backend="mpi")
