@@ -22,7 +22,7 @@ LARGE_BATCH, LARGE_BATCH_SEEDS = 32, 3
 PEERS = {
     "openturns-kriging": (2, 10),
     "pystra-kriging": (2, 10),
-    "openturns-subset": (5, 100),
+    "openturns-subset": (3, 100),
     "pystra-subset": (2, 100),
 }
 
@@ -41,7 +41,8 @@ papers' problems of up to 10 variables, with the U function and subset sampling,
 to {peers.BETA_TOLERANCE:.0%} or {peers.ADDED_POINTS} points are added. Its interval is that of the
 sampling alone. Their subset simulation has {peers.SAMPLES_A_LEVEL:,} samples a level in OpenTURNS,
 and {peers.SAMPLES_A_LEVEL_IN_PYSTRA:,} in Pystra, which loops in Python. A run gives no answer if
-it raises an error or takes over {peers.MOST_SECONDS} s.
+it raises an error or takes over {peers.MOST_SECONDS["kriging"]} s, or
+{peers.MOST_SECONDS["subset"]} s for subset simulation. With so few seeds, read the columns as a whole.
 """
 
 

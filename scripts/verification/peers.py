@@ -18,7 +18,7 @@ SAMPLES_A_LEVEL = 10_000
 SAMPLES_A_LEVEL_IN_PYSTRA = 1_000
 ADDED_POINTS = 100
 BETA_TOLERANCE = 0.01
-MOST_SECONDS = 60
+MOST_SECONDS = {"kriging": 60, "subset": 15}
 
 Function = Callable[[Floats], Floats]
 Answer = tuple[float, tuple[float, float]]
@@ -27,10 +27,11 @@ Answer = tuple[float, tuple[float, float]]
 def run(problem: str, peer: str, seed: int) -> Record:
     """In a process of its own, since a peer may never return."""
     context = multiprocessing.get_context("fork")
+    seconds = MOST_SECONDS[peer.partition("-")[2]]
     receiver, sender = context.Pipe(duplex=False)
 
     def child() -> None:
-        resource.setrlimit(resource.RLIMIT_CPU, (MOST_SECONDS, MOST_SECONDS))
+        resource.setrlimit(resource.RLIMIT_CPU, (seconds, seconds))
         sender.send(_run(problem, peer, seed))
 
     process = context.Process(target=child)
