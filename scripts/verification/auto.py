@@ -31,7 +31,8 @@ INTRODUCTION = """## The default method
 [`auto`](auto.md) with one setting, over 20 seeds, or 10 from 50 variables up. Our own problems are
 synthetic (`scripts/verification/own_problems.py`); each seed rotates and rescales them anew. The
 held-out ones were first run after the method was designed. *Off* counts converged runs that are
-wrong by more than 20%. Seconds are processor time on one thread, and do depend on the hardware.
+wrong by more than 20%. Seconds are processor time on one thread, and do depend on the hardware:
+these are from a 2-core AMD EPYC virtual machine.
 """
 PEERS_INTRODUCTION = f"""### Beside OpenTURNS and Pystra
 
@@ -42,7 +43,7 @@ to {peers.BETA_TOLERANCE:.0%} or {peers.ADDED_POINTS} points are added. Its inte
 sampling alone. Their subset simulation has {peers.SAMPLES_A_LEVEL:,} samples a level in OpenTURNS,
 and {peers.SAMPLES_A_LEVEL_IN_PYSTRA:,} in Pystra, which loops in Python. A run gives no answer if
 it raises an error or takes over {peers.MOST_SECONDS["kriging"]} s, or
-{peers.MOST_SECONDS["subset"]} s for subset simulation. With so few seeds, read the columns as a whole.
+{peers.MOST_SECONDS["subset"]} s for subset simulation. With so few seeds, judge whole columns.
 """
 
 
