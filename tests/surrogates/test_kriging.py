@@ -11,6 +11,7 @@ from hpcrel.surrogates.kernels import KERNELS, Sites
 from hpcrel.surrogates.kriging import Kriging
 from hpcrel.surrogates.likelihood import Likelihood, _log_prior
 from hpcrel.surrogates.trends import TRENDS
+from tests.surrogates.functions import lognormal_sum, normal, wavy
 
 PROFILES = {
     "gaussian": lambda r: np.exp(-(r**2) / 2),
@@ -18,18 +19,6 @@ PROFILES = {
     "matern52": lambda r: (1 + 5**0.5 * r + 5 * r**2 / 3) * np.exp(-(5**0.5) * r),
 }
 FIXED = np.log([0.9, 1.7, 2.5, 1e-4])
-
-
-def normal(count, dimension, seed=0):
-    return np.random.default_rng(seed).normal(size=(count, dimension))
-
-
-def wavy(x):
-    return np.sin(1.5 * x[:, 0]) + 0.3 * x[:, 1] * np.cos(x[:, 2])
-
-
-def lognormal_sum(x):
-    return np.exp(0.2 * x).sum(axis=1)
 
 
 def rms(values):

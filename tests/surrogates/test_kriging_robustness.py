@@ -5,12 +5,9 @@ import pytest
 
 from hpcrel.surrogates.kernels import KERNELS
 from hpcrel.surrogates.kriging import Kriging
+from tests.surrogates.functions import normal
 
 pytestmark = pytest.mark.filterwarnings("error::RuntimeWarning")
-
-
-def normal(count, dimension, seed=0):
-    return np.random.default_rng(seed).normal(size=(count, dimension))
 
 
 def smooth(x):

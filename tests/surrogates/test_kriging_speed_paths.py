@@ -12,18 +12,7 @@ from hpcrel.surrogates.likelihood import Likelihood
 from hpcrel.surrogates.threads import for_each_block
 from hpcrel.surrogates.triangle import Triangle
 from hpcrel.surrogates.tuned_kriging import TunedKriging
-
-
-def normal(count, dimension, seed=0):
-    return np.random.default_rng(seed).normal(size=(count, dimension))
-
-
-def wavy(x):
-    return np.sin(1.5 * x[:, 0]) + 0.3 * x[:, 1] * np.cos(x[:, 2])
-
-
-def lognormal_sum(x):
-    return np.exp(0.2 * x).sum(axis=1)
+from tests.surrogates.functions import lognormal_sum, normal, wavy
 
 
 @pytest.fixture
