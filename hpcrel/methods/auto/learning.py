@@ -47,7 +47,7 @@ class Learner:
         self._density: ShiftedNormals | None = None
         self._unexpected: list[tuple[Floats, float]] = []
         self._fruitless = self.rounds = self.steps = self.probes = 0
-        self.open_share, self.has_too_many_modes = 1.0, False
+        self.open_share = 1.0
         self.region = None
         u, g = options.earlier_design(evaluator.inputs)
         if len(g):
@@ -74,6 +74,10 @@ class Learner:
     def is_full(self) -> bool:
         """Fitting costs the cube of the design's size."""
         return len(self.design) >= 600 + 5 * self._dimension
+
+    @property
+    def has_too_many_modes(self) -> bool:
+        return self.design.branches > _MOST_BRANCHES
 
     @property
     def has_given_up(self) -> bool:
@@ -154,7 +158,6 @@ class Learner:
         else:
             self.design.add_branch(trace)
             self.belief = self.design.fit(self._radius)
-            self.has_too_many_modes = self.design.branches > _MOST_BRANCHES
 
     @property
     def _distance(self) -> float:
