@@ -90,7 +90,8 @@ class StoredRun:
 
     def inner_runs(self) -> dict[str, Path]:
         """The `run.h5` of each run of repeats or of a study, by the name of its folder."""
-        files = [*self.folder.glob("seed-*/run.h5"), *self.folder.glob("*/seed-*/run.h5")]
+        inner = RunFolder(self.folder).inner_folders()
+        files = [folder.run_file for folder in inner if folder.run_file.exists()]
         files.sort(key=lambda file: (file.parents[1], len(file.parent.name), file.parent.name))
         named = {file.parent.relative_to(self.folder).as_posix(): file for file in files}
         return named if self.job["repeats"] else {}

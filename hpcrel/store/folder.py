@@ -72,6 +72,11 @@ class RunFolder:
         assert manifest is not None
         return Journal(self._journal_files(), call_type(*manifest["layout"]))
 
+    def inner_folders(self) -> list["RunFolder"]:
+        """Those of the runs of repeats or of a study."""
+        patterns = ("seed-*", "*/seed-*")
+        return [RunFolder(path) for pattern in patterns for path in self.path.glob(pattern)]
+
     def status(self) -> dict[str, Any]:
         """The keys of a result. `status` may also be `running`; a killed run is `interrupted`.
 
@@ -107,8 +112,7 @@ class RunFolder:
             result = read_result(self.run_file)
             if result.status in ("converged", "incomplete") and result.calls > result.calls_failed:
                 return True
-        inner = (path for pattern in ("seed-*", "*/seed-*") for path in self.path.glob(pattern))
-        return any(RunFolder(path)._holds_work() for path in inner)
+        return any(inner._holds_work() for inner in self.inner_folders())
 
     def _begin(self, identity: Identity, job: dict[str, Any], layout: tuple[int, int, int]) -> None:
         for failed_calls_only in self._journal_files():
