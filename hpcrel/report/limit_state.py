@@ -171,9 +171,7 @@ def _one_variable(run: StoredRun) -> Chart:
 
 
 def _leave_one_out(run: StoredRun, kriging: TunedKriging, g: Floats) -> Chart:
-    predicted, knee = kriging.leave_one_out()[0], kriging.form.knee
-    if knee:
-        predicted = knee * np.sinh(np.clip(predicted / knee, -50, 50))
+    predicted = kriging.form.unwarp(kriging.leave_one_out()[0])
     labels = (
         with_unit("g of the model", run.g_unit),
         with_unit("g from the other calls", run.g_unit),

@@ -27,6 +27,9 @@ class _Form(NamedTuple):
     axes: Floats | None = None
     """The kernel's own axes as columns, for a ridge that lies across those of the inputs."""
 
+    def unwarp(self, y: Floats) -> Floats:
+        return self.knee * np.sinh(np.clip(y / self.knee, -50, 50)) if self.knee else y
+
     def turn(self, u: Floats) -> Floats:
         return u if self.axes is None else u @ self.axes
 

@@ -31,13 +31,8 @@ class Learner:
         return best_times(partial(self.fit, count, self.settings), rounds=rounds)[0]
 
     def error(self):
-        form = self.model.form
-
-        def predict(u):
-            warped = self.model.predict(u)
-            return form.knee * np.sinh(warped / form.knee) if form.knee else warped
-
-        return hold_out_error(predict, self.u.shape[1])
+        model = self.model
+        return hold_out_error(lambda u: model.form.unwarp(model.predict(u)), self.u.shape[1])
 
 
 def refit_row(dimension, count, rounds):
