@@ -16,7 +16,7 @@ from typing import Any
 import h5py
 from benchmarks._placed import NAMES, on_master, timed_run
 
-from hpcrel.runtime.backends import Backend
+from hpcrel.runtime.backends.base import Backend
 from hpcrel.store.run_file import read_usage
 
 MEAN_SECONDS = 0.2

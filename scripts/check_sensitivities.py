@@ -13,7 +13,7 @@ import numpy as np
 import hpcrel
 
 sys.path.insert(0, str(Path(__file__).resolve().parents[1]))
-from tests.methods.exact_sensitivities import CASES
+from tests.postprocess.exact_sensitivities import CASES
 
 METHODS = [
     *("auto", "mls", "meta-is", "unbiased-metamodel", "line-sampling"),

@@ -12,7 +12,8 @@ from hpcrel._errors import InvalidInput
 from hpcrel._version import VERSION
 from hpcrel.cli import data, results, starting
 from hpcrel.cli.flags import Json
-from hpcrel.runtime import launcher, signals
+from hpcrel.runtime import signals
+from hpcrel.runtime.backends import launcher
 
 app = App(
     name="hpcrel",
@@ -66,8 +67,8 @@ def run(
     from hpcrel.job.execute import execute
     from hpcrel.job.file import default_folder, read_job
     from hpcrel.job.job import Job
-    from hpcrel.runtime.backends import Backend
-    from hpcrel.runtime.placement import Placement
+    from hpcrel.runtime.backends.base import Backend
+    from hpcrel.runtime.backends.placement import Placement
 
     output = Output(json)
 

@@ -12,7 +12,7 @@ from typing import Any, NoReturn
 
 from hpcrel._errors import InvalidInput, RunError
 from hpcrel.job.progress import usage_rows
-from hpcrel.runtime import launcher
+from hpcrel.runtime.backends import launcher
 from hpcrel.store.result import EXIT_CODES, Result
 from hpcrel.store.summary import study_table, summary_rows
 

@@ -10,11 +10,11 @@ import h5py
 import numpy as np
 
 from hpcrel._errors import InvalidInput, keyed
-from hpcrel.data.options import ImportOptions
+from hpcrel.data.formats.options import ImportOptions
 from hpcrel.data.writer import append, check_target, publishing
 
 if TYPE_CHECKING:
-    from hpcrel.data.table import Table
+    from hpcrel.data.formats.table import Table
 
 _FAULTS_SHOWN = 10
 _OLD_EXCEL = b"\xd0\xcf\x11\xe0"
@@ -69,7 +69,7 @@ def import_table(
 def _write_table(
     source: Path, options: ImportOptions, file: h5py.File
 ) -> tuple[list[str], list[str]]:
-    from hpcrel.data.cleaning import Cleaner
+    from hpcrel.data.formats.cleaning import Cleaner
 
     table = _read(source, options)
     cleaner = Cleaner(table, options)
@@ -82,7 +82,7 @@ def _write_table(
 def _write_runs(
     source: Path, options: ImportOptions, file: h5py.File
 ) -> tuple[list[str], list[str]]:
-    from hpcrel.data.reduction import summarise_runs
+    from hpcrel.data.formats.reduction import summarise_runs
 
     runs, faults, messages = summarise_runs(source, options)
     if faults and not options.skip_bad_rows:
@@ -110,17 +110,17 @@ def _read(path: Path, options: ImportOptions) -> "Table":
     if h5py.is_hdf5(path):
         raise InvalidInput("is HDF5 already. Name it in the job file as it is.")
     if start.startswith(b"\x93NUMPY") or any(name.endswith(".npy") for name in members):
-        from hpcrel.data.binary import read_numpy
+        from hpcrel.data.formats.binary import read_numpy
 
         return read_numpy(path, options)
     if start.startswith(b"PAR1\x15"):
-        from hpcrel.data.binary import read_parquet
+        from hpcrel.data.formats.binary import read_parquet
 
         return read_parquet(path, options)
     if start.startswith((b"PK\x03\x04", _OLD_EXCEL)):
-        from hpcrel.data.workbook import read_workbook
+        from hpcrel.data.formats.workbook import read_workbook
 
         return read_workbook(path, options)
-    from hpcrel.data.text import read_text
+    from hpcrel.data.formats.text import read_text
 
     return read_text(path, options)

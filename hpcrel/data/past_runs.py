@@ -7,11 +7,10 @@ from typing import Any
 import numpy as np
 from numpy.typing import ArrayLike
 
-from hpcrel._arrays import Floats, Ints
+from hpcrel._arrays import Floats, Ints, Shapes
 from hpcrel._errors import RunError
 from hpcrel.data.dataset import DataSet
 from hpcrel.inputs import Inputs
-from hpcrel.models.base import Shapes
 
 
 @dataclass(frozen=True)

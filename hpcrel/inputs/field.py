@@ -8,10 +8,10 @@ from pydantic import Field, ValidationInfo, field_validator, model_validator
 from hpcrel._arrays import Floats
 from hpcrel._errors import InvalidInput, suggest
 from hpcrel._spec import Count, Number, Positive, Spec, Unit
-from hpcrel.inputs.families import canonical_name
-from hpcrel.inputs.marginals import Lognormal, Normal
-from hpcrel.inputs.mixing import MAX_CORRELATED, Mixing, cholesky, karhunen_loeve
-from hpcrel.inputs.parameters import check_spread
+from hpcrel.inputs.dependence.mixing import MAX_CORRELATED, Mixing, cholesky, karhunen_loeve
+from hpcrel.inputs.marginals.common import Lognormal, Normal
+from hpcrel.inputs.marginals.families import canonical_name
+from hpcrel.inputs.marginals.parameters import check_spread
 
 # The share of white noise that keeps a nearly singular correlation matrix positive definite.
 _NUGGET = 1e-10

@@ -13,11 +13,11 @@ from numpy.typing import ArrayLike
 
 from hpcrel._arrays import Floats
 from hpcrel._errors import InvalidInput, keyed
-from hpcrel.inputs.columns import Columns, Index
+from hpcrel.inputs.dependence.mixing import Mixing
+from hpcrel.inputs.dependence.nataf import nataf, read_pairs
 from hpcrel.inputs.field import RandomField
-from hpcrel.inputs.marginals import Marginal
-from hpcrel.inputs.mixing import Mixing
-from hpcrel.inputs.nataf import nataf, read_pairs
+from hpcrel.inputs.marginals.columns import Columns, Index
+from hpcrel.inputs.marginals.common import Marginal
 from hpcrel.inputs.variable import MAX_COLUMNS, Variable
 
 

@@ -9,10 +9,10 @@ from pydantic import ConfigDict, model_validator
 
 from hpcrel._errors import InvalidInput
 from hpcrel._spec import Count, Number, Positive, Spec, Unit
-from hpcrel.inputs.families import FAMILIES, canonical_name
-from hpcrel.inputs.marginals import Marginal
-from hpcrel.inputs.parameters import UNREPRESENTABLE, check_spread, read_parameters
-from hpcrel.inputs.truncation import Truncated
+from hpcrel.inputs.marginals.common import Marginal
+from hpcrel.inputs.marginals.families import FAMILIES, canonical_name
+from hpcrel.inputs.marginals.parameters import UNREPRESENTABLE, check_spread, read_parameters
+from hpcrel.inputs.marginals.truncation import Truncated
 
 MAX_COLUMNS = 10_000
 _NOT_PARAMETERS = {"distribution", "size", "unit", "truncate_below", "truncate_above"}
@@ -93,7 +93,7 @@ class Variable(Spec):
         if isinstance(self.distribution, str):
             given["distribution"] = canonical_name(self.distribution)
         else:
-            from hpcrel.inputs.from_scipy import describe_frozen
+            from hpcrel.inputs.marginals.from_scipy import describe_frozen
 
             given |= describe_frozen(self.distribution)
         return dict(sorted(given.items()))
@@ -107,7 +107,7 @@ class Variable(Spec):
             family = FAMILIES[name]
             return family.build(read_parameters(name, given, family.forms))
 
-        from hpcrel.inputs import from_scipy
+        from hpcrel.inputs.marginals import from_scipy
 
         if name is not None:
             return from_scipy.marginal_by_name(name, given)

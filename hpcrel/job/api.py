@@ -14,8 +14,8 @@ from hpcrel.job.job import Job, build_job
 from hpcrel.models.command import Command
 from hpcrel.models.pile import Pile
 from hpcrel.runtime import signals
-from hpcrel.runtime.backends import Backend
-from hpcrel.runtime.placement import Placement
+from hpcrel.runtime.backends.base import Backend
+from hpcrel.runtime.backends.placement import Placement
 from hpcrel.store.result import EXIT_CODES, Result
 from hpcrel.store.run_file import read_result
 

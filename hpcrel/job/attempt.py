@@ -9,7 +9,7 @@ from typing import Any, Protocol
 from hpcrel._errors import InvalidInput
 from hpcrel.job import progress
 from hpcrel.job.job import Job
-from hpcrel.runtime.backends import Backend
+from hpcrel.runtime.backends.base import Backend
 from hpcrel.runtime.worker import Setup
 from hpcrel.store.folder import RunFolder
 from hpcrel.store.journal import Journal
@@ -62,7 +62,9 @@ def attempt(
             if result.calls_reused == result.calls:
                 usage = _earlier_usage(folder) or usage
             try:
-                folder.overlook({part for part, _ in identity.items() ^ job.identity().items()})
+                folder.stop_comparing(
+                    {part for part, _ in identity.items() ^ job.identity().items()}
+                )
                 publish(folder.run_file, work.design, job.describe(), result, usage)
             except OSError as error:
                 reason = f"Could not write {folder.run_file}: {error}. Mend that and run again."

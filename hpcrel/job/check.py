@@ -9,7 +9,7 @@ import numpy as np
 
 from hpcrel.job.job import Job
 from hpcrel.models.command import CommandModel
-from hpcrel.runtime.backends import Serial
+from hpcrel.runtime.backends.base import Serial
 from hpcrel.runtime.evaluator import Evaluator
 from hpcrel.runtime.problem import Problem
 from hpcrel.runtime.worker import Setup

@@ -7,10 +7,10 @@ from hpcrel._errors import InvalidInput, RunError
 from hpcrel.job import progress
 from hpcrel.job.job import Job
 from hpcrel.methods.base import Estimate
-from hpcrel.methods.findings import findings
 from hpcrel.methods.registry import method_named
+from hpcrel.postprocess.derived import derived_results
 from hpcrel.runtime import signals
-from hpcrel.runtime.backends import Backend
+from hpcrel.runtime.backends.base import Backend
 from hpcrel.runtime.evaluator import BudgetSpent, Evaluator
 from hpcrel.runtime.randomness import Randomness
 from hpcrel.runtime.worker import Setup
@@ -115,5 +115,5 @@ class Driver:
             details=plain(details),
         )
         if status in ("converged", "incomplete"):
-            return result_from(result.to_dict() | plain(findings(self.evaluator, estimate)))
+            return result_from(result.to_dict() | plain(derived_results(self.evaluator, estimate)))
         return result

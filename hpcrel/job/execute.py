@@ -10,7 +10,7 @@ from hpcrel.job.many import ManyRuns
 from hpcrel.job.repeats import Repeats
 from hpcrel.job.study import Study
 from hpcrel.models.command import storing_in
-from hpcrel.runtime.backends import Backend
+from hpcrel.runtime.backends.base import Backend
 from hpcrel.store.result import Result
 
 

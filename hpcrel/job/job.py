@@ -12,14 +12,14 @@ from hpcrel._spec import Positive, Spec, Whole
 from hpcrel.data.past_runs import PastRuns
 from hpcrel.inputs import Inputs
 from hpcrel.job.catalogue import with_problem
-from hpcrel.job.dask_table import DaskTable
-from hpcrel.job.data_table import DataTable
-from hpcrel.job.model_table import ModelTable
-from hpcrel.job.slurm_table import SlurmTable
-from hpcrel.job.study_table import StudyTable
+from hpcrel.job.tables.dask import DaskTable
+from hpcrel.job.tables.data import DataTable
+from hpcrel.job.tables.model import ModelTable
+from hpcrel.job.tables.slurm import SlurmTable
+from hpcrel.job.tables.study import StudyTable
 from hpcrel.methods.base import Options
 from hpcrel.methods.registry import chosen_name, method_named
-from hpcrel.runtime.dask import Cluster
+from hpcrel.runtime.backends.dask.backend import Cluster
 from hpcrel.runtime.problem import Problem
 
 _MAY_CHANGE_ON_RESUME = {"target_cov", "max_calls"}

@@ -12,7 +12,7 @@ from hpcrel.job.driver import STOPS, Driver, stopped
 from hpcrel.job.job import Job
 from hpcrel.job.progress import Snapshot
 from hpcrel.runtime import signals
-from hpcrel.runtime.backends import Backend, Serial
+from hpcrel.runtime.backends.base import Backend, Serial
 from hpcrel.runtime.dispatch import Dispatcher
 from hpcrel.runtime.worker import Reply, Setup, Worker
 from hpcrel.store.journal import Journal, call_type

@@ -8,7 +8,7 @@ import numpy as np
 from hpcrel.job.job import Job
 from hpcrel.job.many import ManyRuns, coverage
 from hpcrel.methods.base import sampled_estimate
-from hpcrel.sampling.averages import mean
+from hpcrel.numerics.averages import mean
 from hpcrel.store.result import Result, plain
 
 _KEYS_OF_A_RUN = ("seed", "status", "pf", "cov", "ci95", "calls")

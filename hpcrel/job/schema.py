@@ -11,7 +11,7 @@ from pydantic_core import PydanticOmit
 
 from hpcrel._spec import Spec
 from hpcrel.inputs import RandomField, Variable
-from hpcrel.inputs.families import FAMILIES
+from hpcrel.inputs.marginals.families import FAMILIES
 from hpcrel.job.catalogue import problems
 from hpcrel.job.job import JobTable
 from hpcrel.methods.registry import EMULATORS, METHODS
@@ -41,7 +41,7 @@ def job_schema() -> Schema:
     methods = {name: [_options(module)] for name, module in (METHODS | EMULATORS).items()}
     # On a data set or a stochastic model, these names stand for other methods.
     methods["auto"].append(_options(EMULATORS["al-spce"]))
-    methods["monte-carlo"].append(_options("data_frequency"))
+    methods["monte-carlo"].append(_options("stochastic.data_frequency"))
     specs: list[type[Spec]] = [JobTable, Variable, RandomField]
     specs += [spec for row in methods.values() for spec in row]
     found, whole = models_json_schema(

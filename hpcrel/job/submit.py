@@ -7,8 +7,9 @@ from typing import Any
 
 from hpcrel._errors import InvalidInput, keyed
 from hpcrel.job.job import Job
-from hpcrel.job.slurm_table import SlurmTable
-from hpcrel.runtime import mpi_library, sbatch
+from hpcrel.job.tables.slurm import SlurmTable
+from hpcrel.runtime.backends import mpi_library
+from hpcrel.runtime.slurm import sbatch
 from hpcrel.store.folder import RunFolder
 
 # Only the notice of the time limit requeues: scancel stops the run too, and must end the job.

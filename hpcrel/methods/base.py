@@ -14,9 +14,9 @@ from scipy.special import ndtri, stdtrit
 
 from hpcrel._spec import Count, Positive, Spec
 from hpcrel.inputs import Inputs
-from hpcrel.methods.evidence import Evidence
+from hpcrel.numerics.averages import Average
+from hpcrel.numerics.weighted_samples import WeightedSamples
 from hpcrel.runtime.problem import Problem
-from hpcrel.sampling.averages import Average
 
 NO_FAILURE = "No failure found. Check the sign of g: failure is g <= 0."
 _LARGEST_ROUND = 2**24
@@ -34,7 +34,7 @@ class Estimate:
     details: dict[str, Any] = field(default_factory=dict)
     emulator: Any = None
     """Stored with the run, by its `save`."""
-    evidence: Callable[[], Evidence] | None = None
+    samples: Callable[[], WeightedSamples] | None = None
     """Called for the last estimate only."""
 
     @property

@@ -4,15 +4,15 @@ import numpy as np
 
 from hpcrel._arrays import Floats
 from hpcrel.inputs import Inputs
+from hpcrel.learning.clustering import representatives
+from hpcrel.learning.exploring import explorers, wide_design
+from hpcrel.learning.training import MAX_POINTS, TrainingOptions, TrainingSet
 from hpcrel.methods import base
-from hpcrel.methods.training import MAX_POINTS, TrainingOptions, TrainingSet
+from hpcrel.numerics.line_search import reliability_index
+from hpcrel.numerics.population import Region, RegionSampler, fit_density
+from hpcrel.numerics.shifted_normals import ShiftedNormals
 from hpcrel.runtime.evaluator import Evaluator
 from hpcrel.runtime.randomness import Randomness
-from hpcrel.sampling.clustering import representatives
-from hpcrel.sampling.exploring import explorers, wide_design
-from hpcrel.sampling.line_search import reach
-from hpcrel.sampling.population import Region, RegionSampler, fit_density
-from hpcrel.sampling.shifted_normals import ShiftedNormals
 
 _FEWEST_ROUNDS = 3
 _ROUNDS_WITHOUT_FAILURE = 8
@@ -62,7 +62,7 @@ class Learner:
         sampler = RegionSampler(self._evaluator, region, self._density, random)
         if not sampler.population.masses.any():
             return None
-        self._beta = reach(sampler.probability().value)
+        self._beta = reliability_index(sampler.probability().value)
         return sampler
 
     def refine(self, candidates: Floats | None = None, weights: Floats | None = None) -> None:

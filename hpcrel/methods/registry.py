@@ -12,20 +12,20 @@ from hpcrel.runtime.randomness import Randomness
 
 METHODS = {
     "auto": "auto",
-    "mls": "mls",
-    "meta-is": "meta_is",
-    "unbiased-metamodel": "unbiased_metamodel",
-    "line-sampling": "line_sampling",
-    "limit-state-sampling": "limit_state_sampling",
-    "ak-mcs": "ak_mcs",
-    "monte-carlo": "monte_carlo",
-    "importance-sampling": "importance_sampling",
-    "directional": "directional",
-    "subset": "subset",
-    "form": "form",
-    "sorm": "sorm",
+    "mls": "corrected.mls",
+    "meta-is": "corrected.meta_is",
+    "unbiased-metamodel": "corrected.unbiased_metamodel",
+    "line-sampling": "classical.line_sampling",
+    "limit-state-sampling": "uncorrected.limit_state_sampling",
+    "ak-mcs": "uncorrected.ak_mcs",
+    "monte-carlo": "classical.monte_carlo",
+    "importance-sampling": "classical.importance_sampling",
+    "directional": "classical.directional",
+    "subset": "classical.subset",
+    "form": "classical.form",
+    "sorm": "classical.sorm",
 }
-EMULATORS = {"glam": "glam", "spce": "spce", "al-spce": "al_spce"}
+EMULATORS = {"glam": "stochastic.glam", "spce": "stochastic.spce", "al-spce": "stochastic.al_spce"}
 
 
 class Method(Protocol):
@@ -46,9 +46,12 @@ def chosen_name(name: Any, problem: Problem) -> Any:
 def method_named(name: object, problem: Problem) -> Method:
     known, subject = METHODS | EMULATORS, ""
     if problem.is_data:
-        known, subject = EMULATORS | {"monte-carlo": "data_frequency"}, " for a data set"
+        known, subject = EMULATORS | {"monte-carlo": "stochastic.data_frequency"}, " for a data set"
     elif problem.seed_input:
-        known, subject = EMULATORS | {"monte-carlo": "monte_carlo"}, " for a model with a seed"
+        known, subject = (
+            EMULATORS | {"monte-carlo": "classical.monte_carlo"},
+            " for a model with a seed",
+        )
     if not isinstance(name, str) or name not in known:
         remedy = suggest(str(name), {"auto": None} | known)
         raise InvalidInput(f"there is no method {name!r}{subject}. {remedy}", "name")

@@ -3,10 +3,7 @@
 from collections.abc import Mapping
 from typing import Protocol
 
-from hpcrel._arrays import Floats
-
-Shapes = Mapping[str, tuple[int, ...]]
-"""Each input's shape at one point: () for a scalar, (size,) for a vector or a field."""
+from hpcrel._arrays import Floats, Shapes
 
 
 class Model(Protocol):

@@ -11,9 +11,8 @@ from typing import Any
 import cloudpickle
 import numpy as np
 
-from hpcrel._arrays import Floats
+from hpcrel._arrays import Floats, Shapes
 from hpcrel._errors import InvalidInput, RunError
-from hpcrel.models.base import Shapes
 from hpcrel.models.carried import CarriedFiles
 from hpcrel.models.fingerprint import fingerprint, is_library
 from hpcrel.models.source_file import SourceFunction

@@ -5,10 +5,9 @@ from dataclasses import dataclass
 
 import numpy as np
 
-from hpcrel._arrays import Floats
+from hpcrel._arrays import Floats, Shapes
 from hpcrel._errors import InvalidInput, keyed, suggest
-from hpcrel.models.base import Shapes
-from hpcrel.models.formula import Formula
+from hpcrel.expressions.formula import Formula
 
 
 @dataclass(frozen=True)

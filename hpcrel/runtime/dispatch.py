@@ -9,7 +9,7 @@ from queue import Empty, SimpleQueue
 
 from hpcrel._errors import RunError
 from hpcrel.runtime import signals
-from hpcrel.runtime.backends import Backend
+from hpcrel.runtime.backends.base import Backend
 from hpcrel.runtime.sizing import TaskSize
 from hpcrel.runtime.worker import Reply, Task
 

@@ -11,7 +11,7 @@ from numpy.typing import NDArray
 
 from hpcrel._arrays import Floats
 from hpcrel.runtime import signals, tasks
-from hpcrel.runtime.backends import Backend
+from hpcrel.runtime.backends.base import Backend
 from hpcrel.runtime.dispatch import Dispatcher
 from hpcrel.runtime.ledger import Ledger
 from hpcrel.runtime.problem import response

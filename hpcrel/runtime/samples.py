@@ -16,7 +16,7 @@ from typing import Any
 import numpy as np
 
 from hpcrel.runtime import tasks
-from hpcrel.runtime.backends import Backend
+from hpcrel.runtime.backends.base import Backend
 from hpcrel.runtime.dispatch import Dispatcher, Round
 from hpcrel.runtime.ledger import Ledger
 from hpcrel.runtime.problem import response

@@ -61,7 +61,7 @@ class RunFolder:
             raise
         return claim
 
-    def overlook(self, parts: set[str]) -> None:
+    def stop_comparing(self, parts: set[str]) -> None:
         """Stop comparing parts of the identity that turned out to be the model's working state."""
         if parts and (manifest := read_json(self._manifest)):
             manifest["identity"] |= dict.fromkeys(parts, _VARIES)

@@ -11,7 +11,7 @@ from typing import Any
 import scipy.linalg  # noqa: F401  (its BLAS must be loaded before it can be limited)
 from threadpoolctl import ThreadpoolController
 
-from hpcrel.runtime.cores import spare_threads
+from hpcrel.runtime.backends.cores import spare_threads
 
 _WORTH_A_THREAD = 5e-4  # seconds a block; briefer ones mostly wait for the GIL
 

@@ -12,8 +12,8 @@ from typing import Any
 
 from hpcrel.job.execute import execute
 from hpcrel.job.job import build_job
-from hpcrel.runtime.backends import Backend
-from hpcrel.runtime.placement import Placement
+from hpcrel.runtime.backends.base import Backend
+from hpcrel.runtime.backends.placement import Placement
 from hpcrel.store.result import Result
 
 NAMES = {"mpi": "MPI", "dask": "Dask"}

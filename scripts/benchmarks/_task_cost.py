@@ -11,7 +11,7 @@ from mpi4py import MPI
 
 from benchmarks.common import best_times
 from hpcrel.job.job import build_job
-from hpcrel.runtime import mpi
+from hpcrel.runtime.backends import mpi
 from hpcrel.runtime.evaluator import Evaluator
 from hpcrel.runtime.sizing import TaskSize
 from hpcrel.runtime.worker import Setup

@@ -16,7 +16,7 @@ from benchmarks.common import Row, best_times
 from hpcrel import Glam, Spce
 from hpcrel.data.dataset import DataSet
 from hpcrel.data.wind import THRESHOLD, generate_wind
-from hpcrel.surrogates.emulators.model import Design
+from hpcrel.surrogates.emulators.model import Regressors
 
 ROWS, ROUNDS = 5000, 40
 LEAST_SIGMA = 0.02
@@ -95,7 +95,7 @@ def rows():
         ("SPCE", Spce, spce_on(*GAUSS_RULE), spce_on(GRID, np.exp(-(GRID**2) / 2))),
     ):
         model = kind(warp=False).fit(x, y)._model
-        design = Design(model.basis, x, model.effects[: model.selected], model.law.size)
+        design = Regressors(model.basis, x, model.effects[: model.selected], model.law.size)
         # Off the optimum, where the gradient is not zero.
         arguments = model.law, design, 0.98 * model.coefficients[: model.selected], y
         rivals = partial(ours, *arguments), partial(plain, timed, *arguments)

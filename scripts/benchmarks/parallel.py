@@ -11,7 +11,7 @@ from pathlib import Path
 
 from benchmarks._placed import NAMES, SCRIPTS, launched, on_master, timed_run
 from benchmarks.common import Row
-from hpcrel.runtime.backends import Backend
+from hpcrel.runtime.backends.base import Backend
 from hpcrel.store.run_file import read_usage
 
 PILES = int(float(os.environ.get("HPCREL_BENCHMARK_PILES", "1e7")))

@@ -17,8 +17,8 @@ import pystra
 import hpcrel
 from benchmarks.common import Row, best_times
 from hpcrel.job.job import build_job
-from hpcrel.methods import subset
-from hpcrel.runtime.backends import Serial
+from hpcrel.methods.classical import subset
+from hpcrel.runtime.backends.base import Serial
 from hpcrel.runtime.evaluator import Evaluator
 from hpcrel.runtime.randomness import Randomness
 from hpcrel.runtime.worker import Setup

@@ -7,9 +7,9 @@ from hypothesis import given
 from hypothesis import strategies as st
 
 import hpcrel
+from hpcrel.expressions.formula import Formula
 from hpcrel.inputs import Inputs
-from hpcrel.models.formula import Formula
-from hpcrel.runtime.backends import Serial
+from hpcrel.runtime.backends.base import Serial
 from hpcrel.runtime.dispatch import Dispatcher
 from hpcrel.runtime.evaluator import Evaluator
 from hpcrel.runtime.problem import Problem

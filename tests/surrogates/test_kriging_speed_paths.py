@@ -5,7 +5,7 @@ import threading
 import numpy as np
 import pytest
 
-from hpcrel.runtime import cores
+from hpcrel.runtime.backends import cores
 from hpcrel.surrogates import threads
 from hpcrel.surrogates.kriging import Kriging
 from hpcrel.surrogates.likelihood import Likelihood

@@ -89,7 +89,7 @@ def _correct(
             return
         pf, more = correction.estimate(options.target_cov)
         yield sampled_estimate(
-            pf, warnings=warnings, details=details | more, evidence=correction.evidence
+            pf, warnings=warnings, details=details | more, samples=correction.samples
         )
         done, still_needed = len(correction), correction.tests_needed(_USUAL_COV) - len(correction)
         if learner.is_full:

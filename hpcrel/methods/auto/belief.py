@@ -9,9 +9,9 @@ from scipy.optimize import NonlinearConstraint, minimize
 from scipy.special import log_ndtr, ndtr
 
 from hpcrel._arrays import Floats
-from hpcrel.methods.training import finite
-from hpcrel.sampling.exploring import directions
-from hpcrel.sampling.shifted_normals import ShiftedNormals
+from hpcrel.learning.exploring import directions
+from hpcrel.learning.training import finite
+from hpcrel.numerics.shifted_normals import ShiftedNormals
 from hpcrel.surrogates.blend.process import Process
 
 CAUTION = 1.8

@@ -10,16 +10,16 @@ import numpy as np
 from scipy.special import ndtr
 
 from hpcrel._arrays import Bools, Floats, Ints
+from hpcrel.learning.training import finite
 from hpcrel.methods.auto.belief import SURPRISE, signed, widening
 from hpcrel.methods.auto.region import FailureRegion
-from hpcrel.methods.evidence import Evidence, Stratum, supported
-from hpcrel.methods.training import finite
+from hpcrel.numerics.averages import Average, from_errors, mean
+from hpcrel.numerics.population import BLOCK
+from hpcrel.numerics.weighted_samples import Stratum, WeightedSamples, supported
 from hpcrel.runtime.evaluator import Evaluator
-from hpcrel.sampling.averages import Average, from_errors, mean
-from hpcrel.sampling.population import BLOCK
 
 _POINTS_PER_TEST = 40
-_EVIDENCE_POINTS = 4 * BLOCK
+_WEIGHTED_POINTS = 4 * BLOCK
 _THRESHOLDS = 24
 _SMALLEST_FAULT = 0.004
 # n tests can all miss a share of about this over n of the limit state.
@@ -81,8 +81,8 @@ class Correction:
 
         return bool(self._evaluator.decide(f"{self._label} refuted", choose)[0])
 
-    def evidence(self) -> Evidence:
-        sample = self._region.draw(_EVIDENCE_POINTS, "evidence")
+    def samples(self) -> WeightedSamples:
+        sample = self._region.draw(_WEIGHTED_POINTS, "evidence")
         on_points = self._belief.predictor(sample.u)
         masses = sample.weights * sample.chances / len(sample.u)
         kept = np.flatnonzero(masses > 1e-9 * masses.max())
@@ -100,7 +100,7 @@ class Correction:
 
         low, high = np.quantile(finite(self.g), [0.03, 0.97])
         point = self._belief.design_point(self._region.random.generator("design point"))
-        return Evidence(failures, supported(np.linspace(low, high, _THRESHOLDS), at), point)
+        return WeightedSamples(failures, supported(np.linspace(low, high, _THRESHOLDS), at), point)
 
     def _terms(self, threshold: float) -> Floats:
         centre, std = self._on_tests(threshold)

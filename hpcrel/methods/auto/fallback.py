@@ -8,13 +8,13 @@ from functools import partial
 import numpy as np
 
 from hpcrel._arrays import Floats
-from hpcrel.methods import importance_sampling, subset
 from hpcrel.methods.base import Estimate
-from hpcrel.methods.evidence import Stratum
+from hpcrel.methods.classical import importance_sampling, subset
+from hpcrel.numerics.design_point import has_direction, unit
+from hpcrel.numerics.shifted_normals import ShiftedNormals, fit_shifted_normals
+from hpcrel.numerics.weighted_samples import Stratum
 from hpcrel.runtime.evaluator import Evaluator
 from hpcrel.runtime.randomness import Randomness
-from hpcrel.sampling.design_point import has_direction, unit
-from hpcrel.sampling.shifted_normals import ShiftedNormals, fit_shifted_normals
 
 # So many independent families of failures hold a mode of 8% of pf with a chance of 96%.
 _FAMILIES = 40
@@ -38,7 +38,7 @@ class Fallback:
         self.evaluator.stage = "fitting an importance density"
         count, density = max(1000, 20 * self.evaluator.dimension), start
         for number in range(_FITS):
-            source = density.defended()
+            source = density.with_defensive_mixture()
             u = self.evaluator.decide(
                 f"density {number}",
                 partial(source.draw, self.random.generator("fit", number), count),
@@ -49,7 +49,7 @@ class Fallback:
             # Weights that a few points dominate would collapse the fit.
             evened = np.minimum(weights, np.sort(weights)[-_FEWEST_FAILURES])
             fitted = fit_shifted_normals(u[weights > 0], evened[weights > 0])
-            density = fitted.blended(start, _SHARE_OF_START)
+            density = fitted.mixed_with(start, _SHARE_OF_START)
         for estimate in self._importance_sampling(reason, density):
             yield estimate
             done = estimate.details["samples"]
@@ -65,10 +65,10 @@ class Fallback:
             yield _explained(estimate, f"{reason}, so this is subset simulation.")
             if has_tried or estimate.details.get("effective_families", 0) < _FAMILIES:
                 continue
-            assert estimate.evidence and estimate.cov is not None
+            assert estimate.samples and estimate.cov is not None
             has_tried = True
             left = (evaluator.ledger.calls - before) * ((estimate.cov / self.usual_cov) ** 2 - 1)
-            (failures,) = estimate.evidence().failures
+            (failures,) = estimate.samples().failures
             if density := _density(evaluator, failures, left / 2, self.usual_cov):
                 yield from self._importance_sampling(reason, density)
 
@@ -106,7 +106,7 @@ def _density(
         counts = np.bincount(mode, minlength=len(directions))
         distances = np.bincount(mode, projections.max(axis=1), len(directions)) / counts.clip(1)
         density = ShiftedNormals.about(distances[:, None] * directions, np.sqrt(counts + 1.0))
-        weights = density.defended().weights(u)
+        weights = density.with_defensive_mixture().weights(u)
         if np.average(weights, weights=failures.weights) / pf <= calls * cov**2:
             return density
         worst = int(weights.argmax())

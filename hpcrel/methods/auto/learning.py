@@ -7,19 +7,19 @@ from scipy.special import ndtr
 
 from hpcrel._arrays import Floats
 from hpcrel.inputs import Inputs
+from hpcrel.learning.clustering import representatives
+from hpcrel.learning.exploring import FURTHEST, explorers, wide_design
+from hpcrel.learning.probes import choose_probes, far_points, furthest_mode
+from hpcrel.learning.training import DesignOption
 from hpcrel.methods import base
 from hpcrel.methods.auto.belief import CAUTION, SURPRISE, Belief
 from hpcrel.methods.auto.design import Design
 from hpcrel.methods.auto.region import FailureRegion
 from hpcrel.methods.auto.tracing import Tracer
-from hpcrel.methods.training import DesignOption
+from hpcrel.numerics.line_search import reliability_index
+from hpcrel.numerics.shifted_normals import ShiftedNormals
 from hpcrel.runtime.evaluator import Evaluator
 from hpcrel.runtime.randomness import Randomness
-from hpcrel.sampling.clustering import representatives
-from hpcrel.sampling.exploring import FURTHEST, explorers, wide_design
-from hpcrel.sampling.line_search import reach
-from hpcrel.sampling.probes import choose_probes, far_points, furthest_mode
-from hpcrel.sampling.shifted_normals import ShiftedNormals
 
 _FEWEST_ROUNDS, _FEWEST_LEARNT = 2, 24
 _ROUNDS_WITHOUT_FAILURE = 8
@@ -166,7 +166,7 @@ class Learner:
 
     @property
     def _radius(self) -> float:
-        beta = reach(self.region.pf) if self.region else FURTHEST
+        beta = reliability_index(self.region.pf) if self.region else FURTHEST
         return math.sqrt(self._dimension + beta**2) + 2.5
 
     def _update(self) -> None:
@@ -193,5 +193,5 @@ class Learner:
         u = u[representatives(u, np.where(evened < 1, evened**0.5, evened) + 1e-300, near, rng)]
         known = np.vstack([self.design.u, u])
         return np.vstack(
-            [u, explorers(rng, size - near, known, reach(self.region.pf), self.rounds)]
+            [u, explorers(rng, size - near, known, reliability_index(self.region.pf), self.rounds)]
         )

@@ -9,10 +9,10 @@ from scipy.special import ndtr
 
 from hpcrel._arrays import Floats
 from hpcrel.methods.auto.belief import CAUTION, SURPRISE, Belief
+from hpcrel.numerics.population import BLOCK, RegionSampler, fit_density
+from hpcrel.numerics.shifted_normals import ShiftedNormals
 from hpcrel.runtime.evaluator import Evaluator
 from hpcrel.runtime.randomness import Randomness
-from hpcrel.sampling.population import BLOCK, RegionSampler, fit_density
-from hpcrel.sampling.shifted_normals import ShiftedNormals
 
 _SHARE_OF_MODES = 0.25
 _THINNEST_BAND = 0.03
@@ -83,12 +83,12 @@ class FailureRegion:
         evaluator.stage = "sampling the surrogate"
         rng = random.generator()
         modes = belief.modes(rng)
-        start = previous.blended(modes, 0.5) if previous and modes else previous or modes
+        start = previous.mixed_with(modes, 0.5) if previous and modes else previous or modes
         density = fit_density(belief.possible_failure, evaluator.dimension, rng, start)
         if density is None:
             return None
         if modes and density.centres.any():
-            density = density.blended(modes, _SHARE_OF_MODES)
+            density = density.mixed_with(modes, _SHARE_OF_MODES)
         region = cls(evaluator, belief, density, random)
         return region if region.pf > 0 else None
 

@@ -7,10 +7,10 @@ import numpy as np
 
 from hpcrel._arrays import Floats
 from hpcrel.methods.auto.belief import Belief
+from hpcrel.numerics.chains import correlated_step
+from hpcrel.numerics.design_point import DesignPoint, has_direction
 from hpcrel.runtime.evaluator import Evaluator
 from hpcrel.runtime.randomness import Randomness
-from hpcrel.sampling.chains import correlated_step
-from hpcrel.sampling.design_point import DesignPoint, has_direction
 
 _DIFFERENCE_STEP = 0.05
 _CLOUD = 8

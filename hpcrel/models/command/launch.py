@@ -8,9 +8,8 @@ import shutil
 from collections.abc import Mapping
 from pathlib import Path
 
-from hpcrel._arrays import Floats
+from hpcrel._arrays import Floats, Shapes
 from hpcrel._errors import InvalidInput, RunError, keyed
-from hpcrel.models.base import Shapes
 from hpcrel.models.carried import CarriedFiles
 from hpcrel.models.command.options import CommandOptions
 from hpcrel.models.command.template import Placeholder, Template, read_template

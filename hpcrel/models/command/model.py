@@ -9,16 +9,16 @@ from typing import Any
 
 import numpy as np
 
-from hpcrel._arrays import Floats
+from hpcrel._arrays import Floats, Shapes
 from hpcrel._errors import InvalidInput, RunError, keyed
-from hpcrel.models.base import Model, Shapes
+from hpcrel.expressions.formula import Formula
+from hpcrel.models.base import Model
 from hpcrel.models.command.folders import CallFolders
 from hpcrel.models.command.launch import Launch, absolute
 from hpcrel.models.command.options import CommandOptions
 from hpcrel.models.command.process import run_solver
 from hpcrel.models.command.responses import Response, returned_number
 from hpcrel.models.command.text import CallFailed
-from hpcrel.models.formula import Formula
 from hpcrel.models.function import PythonModel
 from hpcrel.models.source_file import SourceFunction
 from hpcrel.models.system import Formulas

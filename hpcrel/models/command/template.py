@@ -8,11 +8,10 @@ from pathlib import Path
 
 import numpy as np
 
-from hpcrel._arrays import Floats
+from hpcrel._arrays import Floats, Shapes
 from hpcrel._errors import InvalidInput, RunError
-from hpcrel.models.base import Shapes
+from hpcrel.expressions.formula import Formula
 from hpcrel.models.command.text import CallFailed, decode
-from hpcrel.models.formula import Formula
 
 _LARGEST_FILE = 2**26
 _COARSE = 1e-3

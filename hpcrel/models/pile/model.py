@@ -9,10 +9,9 @@ import numpy as np
 from numpy.typing import ArrayLike
 from pydantic import Field, ValidationInfo, field_validator, model_validator
 
-from hpcrel._arrays import Floats
+from hpcrel._arrays import Floats, Shapes
 from hpcrel._errors import InvalidInput, suggest
 from hpcrel._spec import Count, Spec
-from hpcrel.models.base import Shapes
 from hpcrel.models.pile.curves import CurveTable
 from hpcrel.models.pile.layers import Layer
 from hpcrel.models.pile.quantities import SOIL, Profile, Quantity, check_fixed

@@ -6,8 +6,8 @@ import numpy as np
 
 from hpcrel._arrays import Floats
 from hpcrel._errors import RunError
-from hpcrel.surrogates.chaos import Basis
 from hpcrel.surrogates.emulators.calibration import calibration_warnings
+from hpcrel.surrogates.emulators.chaos import Basis
 from hpcrel.surrogates.emulators.family import BEND, LOCATION, Family
 from hpcrel.surrogates.emulators.likelihood import Fit, Training
 from hpcrel.surrogates.emulators.model import Effect, Model

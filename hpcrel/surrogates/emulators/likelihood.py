@@ -8,9 +8,9 @@ from typing import NamedTuple
 import numpy as np
 
 from hpcrel._arrays import Floats
-from hpcrel.surrogates.chaos import Basis
+from hpcrel.surrogates.emulators.chaos import Basis
 from hpcrel.surrogates.emulators.family import BEND
-from hpcrel.surrogates.emulators.model import Design, Effect, Law, blocks
+from hpcrel.surrogates.emulators.model import Effect, Law, Regressors, blocks
 
 _MOST_STEPS = 150
 _STEPS_PER_RESTART = 25
@@ -26,8 +26,8 @@ class Training:
     expected_sizes: Mapping[Effect, float] = field(default_factory=dict)
     """Effects that are shrunk to about these sizes, in place of the family's weak penalty."""
 
-    def design(self, effects: Sequence[Effect]) -> Design:
-        return Design(self.basis, self.x, effects, self.law.size)
+    def design(self, effects: Sequence[Effect]) -> Regressors:
+        return Regressors(self.basis, self.x, effects, self.law.size)
 
     def prior(self, effects: Sequence[Effect]) -> tuple[Floats, Floats]:
         """The centre and the precision of each coefficient's penalty."""
@@ -62,7 +62,7 @@ def inverse(information: Floats) -> Floats:
     return inverted
 
 
-def outer_information(design: Design, scores: Floats, precisions: Floats) -> Floats:
+def outer_information(design: Regressors, scores: Floats, precisions: Floats) -> Floats:
     """The information from products of scores (Berndt, Hall, Hall and Hausman 1974)."""
     information = np.diag(precisions)
     for block in blocks(len(scores)):

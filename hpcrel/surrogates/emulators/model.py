@@ -7,7 +7,7 @@ from typing import NamedTuple
 import numpy as np
 
 from hpcrel._arrays import Floats
-from hpcrel.surrogates.chaos import Basis, Term
+from hpcrel.surrogates.emulators.chaos import Basis, Term
 from hpcrel.surrogates.emulators.family import BEND, LOCATION, Family
 from hpcrel.surrogates.emulators.warp import unwarp, warp
 
@@ -62,7 +62,7 @@ class Law:
         return self.centre + self.scale * unwarp(t / self.gain, parameters[:, BEND])
 
 
-class Design:
+class Regressors:
     """The effects' terms at some points: the linear map from coefficients to parameters."""
 
     def __init__(self, basis: Basis, x: Floats, effects: Sequence[Effect], size: int) -> None:
@@ -108,14 +108,14 @@ class Model:
     """The least and the greatest value that each parameter may take."""
     rows: int
 
-    def design(self, x: Floats) -> Design:
-        return Design(self.basis, x, self.effects, self.law.size)
+    def design(self, x: Floats) -> Regressors:
+        return Regressors(self.basis, x, self.effects, self.law.size)
 
     def limited(self, parameters: Floats) -> Floats:
         return np.clip(parameters, self.limits[0], self.limits[1])
 
     def parameters(self, x: Floats) -> Floats:
-        design = Design(self.basis, x, self.effects[: self.selected], self.law.size)
+        design = Regressors(self.basis, x, self.effects[: self.selected], self.law.size)
         return self.limited(design.parameters(self.coefficients[: self.selected]))
 
 

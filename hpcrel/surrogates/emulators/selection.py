@@ -7,7 +7,7 @@ from typing import NamedTuple
 import numpy as np
 
 from hpcrel._arrays import Floats
-from hpcrel.surrogates.chaos import raised, with_parents
+from hpcrel.surrogates.emulators.chaos import raised, with_parents
 from hpcrel.surrogates.emulators.family import BEND, LOCATION, SPREAD
 from hpcrel.surrogates.emulators.likelihood import (
     Fit,

@@ -4,7 +4,7 @@ from dataclasses import replace
 
 import numpy as np
 
-from hpcrel.surrogates.chaos import raised
+from hpcrel.surrogates.emulators.chaos import raised
 from hpcrel.surrogates.emulators.family import LOCATION, SPREAD
 from hpcrel.surrogates.emulators.likelihood import Fit, Training, maximise
 from hpcrel.surrogates.emulators.model import Effect

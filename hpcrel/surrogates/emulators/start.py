@@ -7,7 +7,7 @@ import numpy as np
 
 from hpcrel._arrays import Floats
 from hpcrel._errors import RunError
-from hpcrel.surrogates.chaos import Basis, Expansion, least_squares, sparse_fit
+from hpcrel.surrogates.emulators.chaos import Basis, Expansion, least_squares, sparse_fit
 from hpcrel.surrogates.emulators.family import BEND, LOCATION, SPREAD, Family
 from hpcrel.surrogates.emulators.likelihood import Fit, Training, maximise
 from hpcrel.surrogates.emulators.model import Effect, Law

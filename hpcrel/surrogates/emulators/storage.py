@@ -11,7 +11,7 @@ import numpy as np
 
 from hpcrel._errors import InvalidInput
 from hpcrel._files import FORMAT_VERSION, check_version, replacing
-from hpcrel.surrogates.chaos import Basis
+from hpcrel.surrogates.emulators.chaos import Basis
 from hpcrel.surrogates.emulators.family import BEND, Family
 from hpcrel.surrogates.emulators.glam import LambdaFamily
 from hpcrel.surrogates.emulators.model import Effect, Law, Model

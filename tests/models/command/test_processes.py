@@ -10,8 +10,8 @@ import psutil
 import pytest
 
 import hpcrel
-from tests.cluster.jobs import OPEN_MPI
-from tests.cluster.slurm import Slurm
+from tests.runtime.slurm.jobs import OPEN_MPI
+from tests.runtime.slurm.slurm import Slurm
 from tests.support import (
     HPCREL,
     is_running,

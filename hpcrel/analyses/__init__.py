@@ -1,0 +1,1 @@
+"""Many estimates, summed up as one result."""

@@ -1,0 +1,313 @@
+"""A limit state written as a formula, parsed against a short list and never executed."""
+
+import ast
+import re
+import sys
+import unicodedata
+from collections.abc import Callable, Mapping, Sequence
+from functools import reduce
+from typing import Any
+
+import numpy as np
+
+from hpcrel._arrays import Floats, Shapes
+from hpcrel._errors import InvalidInput, suggest
+
+MAX_LENGTH = 50_000
+MAX_NESTING = 50
+MAX_CHAIN = 1000
+
+# Points run along the last axis: a scalar is (n,) and a vector (size, n). So scalars broadcast
+# against vectors point by point, even where n equals the size.
+Values = Mapping[str, Floats]
+Term = Callable[[Values], Floats]
+Operation = Callable[..., Any]
+
+_TOO_DEEP = (
+    f"the formula may nest {MAX_NESTING} levels deep and chain {MAX_CHAIN} operations. "
+    "Use a vector input with sum(), or a Python model."
+)
+_SLIPS = {
+    r"\^|[\u00b2\u00b3]": "is not a power here; write '**', as in x**2.",
+    r"[\u2010-\u2015\u2212]": "is not a minus sign here; write '-'.",
+    r"[\u00d7\u00b7\u22c5]": "is not a product here; write '*'.",
+    r"^\w+ ?=(?!=)|^=": "is not needed; write only what follows it.",
+}
+
+
+class Formula:
+    """g as an expression of the inputs, such as `sum(strength) - load`."""
+
+    def __init__(self, text: str) -> None:
+        self.text = text
+        self._line = _one_line(text)
+        tree = _parse(self._line)
+        self._g = _term(tree, depth=0)
+        self._uses_pi = any(isinstance(n, ast.Name) and n.id == "pi" for n in ast.walk(tree))
+
+    @property
+    def vectorized(self) -> bool:
+        return True
+
+    def check(self, shapes: Shapes) -> None:
+        if self._uses_pi and "pi" in shapes:
+            raise InvalidInput("'pi' could be the input or 3.14159...; rename the input.")
+        self.evaluate({name: np.ones((1, *shape)) for name, shape in shapes.items()})
+
+    def evaluate(self, values: Values) -> Floats:
+        points = len(next(iter(values.values()))) if values else 1
+        with np.errstate(all="ignore"):
+            g = self._g({name: np.asarray(x, dtype=float).T for name, x in values.items()})
+        if _is_vector(g):
+            raise InvalidInput(
+                f"the formula gives a vector of size {len(g)}, not one number. "
+                "Reduce it with sum(), min(), max() or an index."
+            )
+        # The sign bit of a NaN can depend on its place in the batch.
+        return np.where(np.isnan(g), np.nan, np.broadcast_to(g, points))
+
+    def identity(self) -> dict[str, str]:
+        return {"formula": unicodedata.normalize("NFKC", self._line.replace(" ", ""))}
+
+    def __reduce__(self) -> tuple[type["Formula"], tuple[str]]:
+        return Formula, (self.text,)
+
+    def __repr__(self) -> str:
+        return f"Formula({self.text!r})"
+
+
+def _one_line(text: str) -> str:
+    if len(text) > MAX_LENGTH:
+        raise InvalidInput(f"the formula is over {MAX_LENGTH} characters; use a Python model.")
+    return " ".join(re.sub(r"#.*|\\\r?\n", " ", text).split())
+
+
+def _parse(line: str) -> ast.expr:
+    if not line:
+        raise InvalidInput("the formula is empty; write g, such as 'R - S'.")
+    for slip, remedy in _SLIPS.items():
+        if found := re.search(slip, line):
+            raise InvalidInput(f"'{found[0]}' {remedy}")
+    try:
+        tree = ast.parse(line, mode="eval").body
+    except (RecursionError, MemoryError):
+        raise InvalidInput(_TOO_DEEP) from None
+    except (SyntaxError, ValueError) as error:
+        if "too many nested" in str(error):
+            raise InvalidInput(_TOO_DEEP) from None
+        at = getattr(error, "offset", None) or len(line)
+        raise InvalidInput(
+            f"cannot read the formula near {line[max(at - 20, 0) : at + 20]!r}: "
+            f"{getattr(error, 'msg', error)}. Write one expression, such as '2*R - S'."
+        ) from None
+    if isinstance(tree, ast.Compare):
+        raise InvalidInput(
+            "the formula is a comparison, which is 1 where it holds, but failure is g <= 0. "
+            "Write the margin: 'R - S' if failure is R < S."
+        )
+    return tree
+
+
+def _term(node: ast.expr, depth: int) -> Term:
+    if depth > MAX_NESTING:
+        raise InvalidInput(_TOO_DEEP)
+    match node:
+        case ast.Constant(value=int() | float() as number) if not isinstance(number, bool):
+            if number > sys.float_info.max:
+                raise InvalidInput("a number in the formula is above 1.8e308; rescale it.")
+            return lambda values: np.array(float(number))
+        case ast.Name(id="pi"):
+            return lambda values: np.array(np.pi)
+        case ast.Name(id=name):
+            return lambda values: _look_up(name, values)
+        case ast.UnaryOp(op=ast.USub() | ast.UAdd() as sign):
+            operation = np.negative if isinstance(sign, ast.USub) else np.positive
+            return _applied(operation, [node.operand], depth)
+        case ast.BinOp(op=ast.Pow(), right=ast.Constant(value=2)):
+            return _applied(np.square, [node.left], depth)
+        case ast.BinOp(op=ast.Pow()):
+            return _applied(_power, [node.left, node.right], depth)
+        case ast.BinOp() if type(node.op) in _ARITHMETIC:
+            return _chain(node, depth)
+        case ast.Compare() if all(type(op) in _COMPARISONS for op in node.ops):
+            tests = [_COMPARISONS[type(op)] for op in node.ops]
+            return _applied(lambda *x: _compare(tests, x), [node.left, *node.comparators], depth)
+        case ast.Call(func=ast.Name(id=name), keywords=[]):
+            return _applied(_function(name, len(node.args)), node.args, depth)
+        case ast.Subscript():
+            index = _index(node.slice)
+            return _applied(lambda x: _pick(x, index, node), [node.value], depth)
+        case ast.Tuple():
+            raise InvalidInput("a comma only parts a function's arguments; write 1.5, not 1,5.")
+        case ast.BoolOp() | ast.IfExp():
+            raise InvalidInput(
+                "'and', 'or' and 'if' are not allowed. Use where(condition, a, b); "
+                "write (a < b)*(c < d) for 'and', and max(a < b, c < d) for 'or'."
+            )
+    raise InvalidInput(
+        f"{_quoted(node)} is not allowed. A formula takes numbers, inputs, pi, + - * / **, "
+        f"comparisons, indexes and the functions {', '.join(_FUNCTIONS)}."
+    )
+
+
+def _applied(operation: Operation, arguments: Sequence[ast.expr], depth: int) -> Term:
+    terms = [_term(argument, depth + 1) for argument in arguments]
+    return lambda values: operation(*_matched([term(values) for term in terms]))
+
+
+def _chain(node: ast.expr, depth: int) -> Term:
+    """a + b - c + ... as a loop, so that a long sum does not count as nesting."""
+    steps = []
+    while isinstance(node, ast.BinOp) and type(node.op) in _ARITHMETIC:
+        steps.append((_ARITHMETIC[type(node.op)], _term(node.right, depth + 1)))
+        node = node.left
+    if len(steps) > MAX_CHAIN:
+        raise InvalidInput(_TOO_DEEP)
+    first = _term(node, depth + 1)
+
+    def from_the_left(values: Values) -> Floats:
+        result = first(values)
+        for operation, term in reversed(steps):
+            result = operation(*_matched([result, term(values)]))
+        return result
+
+    return from_the_left
+
+
+def _function(name: str, given: int) -> Operation:
+    if name not in _FUNCTIONS:
+        hint = "The natural logarithm is log()." if name == "ln" else suggest(name, _FUNCTIONS)
+        raise InvalidInput(f"unknown function '{name}'. {hint}")
+    operation, wanted = _FUNCTIONS[name]
+    if given == 0 or wanted not in (None, given):
+        takes = {None: "one argument or more", 1: "one argument", 3: "(condition, a, b)"}[wanted]
+        raise InvalidInput(f"{name}() takes {takes}; got {given}.")
+    return operation
+
+
+def _look_up(name: str, values: Values) -> Floats:
+    if name in values:
+        return values[name]
+    if name in _FUNCTIONS:
+        raise InvalidInput(f"'{name}' is a function; write {name}(...).")
+    raise InvalidInput(f"unknown name '{name}'. {suggest(name, [*values, 'pi'])}")
+
+
+def _index(node: ast.expr) -> int | slice:
+    if isinstance(node, ast.Slice):
+        parts = [part and _whole_number(part) for part in (node.lower, node.upper, node.step)]
+        if parts[2] == 0:
+            raise InvalidInput("the step of a slice cannot be 0; leave it out.")
+        return slice(*parts)
+    return _whole_number(node)
+
+
+def _whole_number(node: ast.expr) -> int:
+    match node:
+        case ast.Constant(value=number) if type(number) is int:
+            return number
+        case ast.UnaryOp(op=ast.USub(), operand=ast.Constant(value=number)) if type(number) is int:
+            return -number
+    raise InvalidInput(f"an index is a whole number, as in x[0] or x[1:-1]; got {_quoted(node)}.")
+
+
+def _pick(vector: Floats, index: int | slice, node: ast.Subscript) -> Floats:
+    if not _is_vector(vector):
+        raise InvalidInput(f"{_quoted(node.value)} is one number, not a vector; drop the index.")
+    size = len(vector)
+    if isinstance(index, slice):
+        ends = (index.start or 0, index.stop or 0)
+        inside = all(abs(end) <= size for end in ends) and len(range(size)[index]) > 0
+    else:
+        inside = -size <= index < size
+    if not inside:
+        raise InvalidInput(
+            f"{_quoted(node)} is out of range or empty: indexes run from 0 to {size - 1}."
+        )
+    return vector[index]
+
+
+def _quoted(node: ast.expr) -> str:
+    try:
+        return repr(ast.unparse(node)[:60])
+    except (RecursionError, ValueError):
+        return "a long expression"
+
+
+def _is_vector(x: Floats) -> bool:
+    return x.ndim == 2
+
+
+def _matched(operands: list[Floats]) -> list[Floats]:
+    sizes = sorted({len(x) for x in operands if _is_vector(x)})
+    if len(sizes) > 1:
+        raise InvalidInput(
+            f"the formula combines vectors of sizes {sizes[0]} and {sizes[-1]}. "
+            "Slice them to one size, or reduce them with sum(), min() or max()."
+        )
+    return operands
+
+
+def _keep_nan(result: Any, operands: Sequence[Floats]) -> Floats:
+    return np.where(reduce(np.logical_or, map(np.isnan, operands)), np.nan, result)
+
+
+def _power(base: Floats, exponent: Floats) -> Floats:
+    # np.power takes short cuts for a lone exponent, so its last bit depends on the batch.
+    return _keep_nan(np.float_power(base, exponent), [base, exponent])
+
+
+def _compare(tests: Sequence[Operation], operands: Sequence[Floats]) -> Floats:
+    holds = (test(a, b) for test, a, b in zip(tests, operands, operands[1:], strict=False))
+    return _keep_nan(reduce(np.logical_and, holds), operands)
+
+
+def _where(condition: Floats, a: Floats, b: Floats) -> Floats:
+    return _keep_nan(np.where(condition != 0, a, b), [condition])
+
+
+def _sum(vector: Floats) -> Any:
+    if not _is_vector(vector):
+        raise InvalidInput("sum() takes a vector, but got one number; add numbers with '+'.")
+    return reduce(np.add, vector)  # np.sum picks its order by the memory layout
+
+
+def _extreme(pick: Operation) -> Operation:
+    def extreme(*operands: Floats) -> Any:
+        if len(operands) == 1 and not _is_vector(operands[0]):
+            raise InvalidInput("min() and max() take one vector, or two arguments or more.")
+        # Adding zero turns -0.0 into 0.0, as either may win a tie.
+        return reduce(pick, operands[0] if len(operands) == 1 else operands) + 0.0
+
+    return extreme
+
+
+def _on_a_copy(function: Operation) -> Operation:
+    # numpy picks vector or scalar code by the memory layout, and they round differently.
+    return lambda x: function(np.array(x, order="C"))
+
+
+_ARITHMETIC: dict[type, Operation] = {
+    ast.Add: np.add,
+    ast.Sub: np.subtract,
+    ast.Mult: np.multiply,
+    ast.Div: np.divide,
+}
+_COMPARISONS: dict[type, Operation] = {
+    ast.Lt: np.less,
+    ast.LtE: np.less_equal,
+    ast.Gt: np.greater,
+    ast.GtE: np.greater_equal,
+    ast.Eq: np.equal,
+    ast.NotEq: np.not_equal,
+}
+# Each with its number of arguments; None is any.
+_FUNCTIONS: dict[str, tuple[Operation, int | None]] = {
+    "sqrt": (np.sqrt, 1),
+    **{f.__name__: (_on_a_copy(f), 1) for f in (np.exp, np.log, np.sin, np.cos, np.tan)},
+    "abs": (np.abs, 1),
+    "min": (_extreme(np.minimum), None),
+    "max": (_extreme(np.maximum), None),
+    "where": (_where, 3),
+    "sum": (_sum, 1),
+}

@@ -1,0 +1,1 @@
+"""How variables depend on one another."""

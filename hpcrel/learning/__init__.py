@@ -1,0 +1,1 @@
+"""Active learning: the training set, and the rules that choose its next points."""

@@ -1,0 +1,1 @@
+"""Methods that call the model alone, from FORM to subset simulation."""

@@ -1,0 +1,90 @@
+"""Line sampling (Koutsourelakis et al. 2004), as in section 2.1 of Depina et al. (2016)."""
+
+from collections.abc import Iterator
+from functools import partial
+
+import numpy as np
+
+from hpcrel.methods.base import NO_FAILURE, Estimate, sampled_estimate
+from hpcrel.methods.classical.line_survey import LineOptions, Survey, survey_lines
+from hpcrel.numerics.averages import Average, ratio
+from hpcrel.numerics.line_search import LineOutcome
+from hpcrel.numerics.lines import SearchedLines, draw_origins, negligible, search_lines
+from hpcrel.numerics.weighted_samples import of_lines
+from hpcrel.runtime.evaluator import Evaluator
+from hpcrel.runtime.randomness import Randomness
+from hpcrel.runtime.tasks import Line
+
+Options = LineOptions
+
+_LINES_WITHOUT_FAILURE = 256
+
+
+def estimates(evaluator: Evaluator, options: Options, random: Randomness) -> Iterator[Estimate]:
+    survey, scans = survey_lines(evaluator, options, random)
+    yield from sample_lines(evaluator, options, random, survey, scans[0])
+
+
+def sample_lines(
+    evaluator: Evaluator, options: Options, random: Randomness, survey: Survey, axis: SearchedLines
+) -> Iterator[Estimate]:
+    if evaluator.dimension == 1:
+        yield _only_line(axis, survey)
+        return
+    evaluator.stage = "line sampling"
+    beta = survey.beta
+    weights, p, unresolved = np.empty((3, 0))
+    lines, outcomes = list[Line](), list[LineOutcome]()
+    for number, size in enumerate(options.round_sizes()):
+        numbers = range(len(p), len(p) + size)
+        origins = draw_origins(random.generator("lines", number), numbers, survey.direction, beta)
+        found = search_lines(
+            evaluator,
+            survey.direction,
+            origins.u,
+            origins.weights,
+            [(survey.start,)] * size,
+            floor=negligible(survey.pf, options.tolerance),
+            tolerance=options.tolerance,
+            stride=survey.stride,
+        )
+        survey.learn(found, origins.weights)
+        weights = np.append(weights, origins.weights)
+        lines, outcomes = lines + found.lines, outcomes + found.outcomes
+        p = np.append(p, found.probabilities)
+        unresolved = np.append(unresolved, found.unresolved)
+
+        # Eqs. 5 and 6, weighted for the wide lines.
+        pf = ratio(weights * p, weights)
+        details = {**survey.details(), "lines": len(p)}
+        if not pf.value:
+            yield Estimate(doubts=(NO_FAILURE,), details=details)
+            if len(p) >= _LINES_WITHOUT_FAILURE and not survey.pf:
+                return
+            continue
+        survey.pf = pf.value
+        pf = pf.times(search_error(float(weights @ unresolved), float(weights @ p)))
+        doubts = survey.doubts(len(p), options)
+        yield sampled_estimate(
+            pf,
+            doubts=doubts,
+            warnings=survey.warnings(),
+            details=details,
+            samples=partial(of_lines, lines, outcomes, weights, pf),
+        )
+
+
+def search_error(unresolved: float, probability: float) -> Average:
+    """What the searches left in doubt, as a factor whose 95% interval takes in all of it."""
+    return Average(1.0, unresolved / probability / 2)
+
+
+def _only_line(axis: SearchedLines, survey: Survey) -> Estimate:
+    """With one variable, one line is the whole space and nothing is sampled."""
+    pf, unresolved, _ = axis.outcomes[0]
+    details = {**survey.details(), "lines": 1}
+    if not pf:
+        return Estimate(doubts=(NO_FAILURE,), details=details)
+    total = Average(pf, 0.0).times(search_error(unresolved, pf))
+    samples = partial(of_lines, axis.lines[:1], axis.outcomes[:1], np.ones(1), total)
+    return sampled_estimate(total, details=details, samples=samples)

@@ -1,0 +1,1 @@
+"""Methods that correct a surrogate's probability with fresh calls of the model."""

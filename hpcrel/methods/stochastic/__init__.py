@@ -1,0 +1,1 @@
+"""Methods for stochastic models and data sets."""

@@ -1,0 +1,115 @@
+"""Reliability with a stochastic emulator (Pires et al. 2024): fit the law of g at each x, and
+average its probability of failure over the inputs.
+"""
+
+from collections.abc import Iterator
+from typing import Annotated, Any
+
+import numpy as np
+from pydantic import Field
+
+from hpcrel._arrays import Floats
+from hpcrel._errors import InvalidInput, RunError
+from hpcrel._spec import Count, Whole
+from hpcrel.data.past_runs import PastRuns
+from hpcrel.methods import base
+from hpcrel.methods.base import NO_FAILURE, Estimate, sampled_estimate
+from hpcrel.methods.stochastic.runs import DataRuns, ModelRuns, Sampling, runs_of
+from hpcrel.numerics.averages import Average
+from hpcrel.runtime.evaluator import Evaluator
+from hpcrel.runtime.problem import Problem
+from hpcrel.runtime.randomness import Randomness
+from hpcrel.surrogates.emulators import Emulator, FailureEstimate
+
+_USUAL_SIZE = 1000
+_FEWEST_FOR_A_TARGET = 250
+_FEWEST_EXPECTED_FAILURES = 0.01
+_FEWEST_FAILURES = 3
+
+
+class Options(base.OptionalTarget):
+    train_size: Count | None = None
+    sampling: Sampling = "uniform"
+    max_degree: Annotated[Whole, Field(ge=1, le=30)] = 12
+
+    def check_against(self, problem: Problem) -> None:
+        if isinstance(problem.model, PastRuns):
+            dimension, rows = problem.inputs.dimension, problem.model.data.rows
+            if rows < (self.train_size or Emulator.fewest_rows(dimension)):
+                raise InvalidInput(f"the data set has only {rows:,} rows.", "train_size")
+        else:
+            dimension = len(problem.visible_columns())
+            _check_model(problem, dimension)
+            if "sampling" in self.model_fields_set:
+                raise InvalidInput("only a data set takes this; remove it.", "sampling")
+        if self.train_size and self.train_size < (fewest := Emulator.fewest_rows(dimension)):
+            raise InvalidInput(f"an emulator needs at least {fewest} runs.", "train_size")
+
+    def fewest_runs(self, runs: ModelRuns | DataRuns) -> int:
+        usual = _USUAL_SIZE if self.target_cov is None else _FEWEST_FOR_A_TARGET
+        usual = max(usual, Emulator.fewest_rows(runs.x.shape[1]))
+        return min(self.train_size or usual, runs.available)
+
+
+def _check_model(problem: Problem, dimension: int) -> None:
+    if not problem.latent:
+        raise InvalidInput(
+            "an emulator is for a stochastic model or a data set. In [model], list the inputs that "
+            "it may not see as latent, or give seed_argument.",
+            "name",
+        )
+    if not dimension:
+        raise InvalidInput("every random input is latent; use monte-carlo.", "name")
+    if problem.on_error == "failure":
+        raise InvalidInput(
+            'an emulator needs a value of g from every run, which on_error = "failure" does not '
+            "give. Use retries, or monte-carlo.",
+            "name",
+        )
+
+
+def on_a_fixed_design(
+    kind: type[Emulator], evaluator: Evaluator, options: Options, random: Randomness
+) -> Iterator[Estimate]:
+    """With a target, the design doubles until it is met."""
+    runs = runs_of(evaluator, random, options.sampling)
+    size = options.fewest_runs(runs)
+    while size:
+        runs.add_design(size)
+        emulator = fitted(kind, evaluator, options, runs, None)
+        yield as_estimate(emulator, runs.failure_probability(emulator), runs.g)
+        size = min(len(runs), runs.available - len(runs)) if options.target_cov else 0
+
+
+def fitted(
+    kind: type[Emulator],
+    evaluator: Evaluator,
+    options: Options,
+    runs: ModelRuns | DataRuns,
+    earlier: Emulator | None,
+) -> Emulator:
+    evaluator.stage = f"fitting the emulator to {len(runs):,} runs"
+    if not np.ptp(runs.g):
+        raise RunError(f"Every run gave g = {runs.g[0]:g}, so there is no scatter to emulate.")
+    return kind(max_degree=options.max_degree).fit(runs.x, runs.g, start=earlier)
+
+
+def as_estimate(emulator: Emulator, pf: FailureEstimate, g: Floats, *doubts: str) -> Estimate:
+    """A tail that fails its held-out check, or has too few runs to be checked, is doubted."""
+    failed = int((g <= 0).sum())
+    details: dict[str, Any] = {"train_size": len(g), "failed_runs": failed, **emulator.summary()}
+    details |= {"fit_cov": pf.fit_cov, "sampling_cov": pf.sampling_cov}
+    if not failed and pf.pf * len(g) < _FEWEST_EXPECTED_FAILURES:
+        return Estimate(doubts=(*doubts, NO_FAILURE), details=details, emulator=emulator)
+    if failed < _FEWEST_FAILURES:
+        doubts += (
+            f"Only {failed} of the runs failed, so pf rests on the emulator's assumed shape and "
+            "cannot be checked. Raise train_size, or use al-spce.",
+        )
+    return sampled_estimate(
+        Average(pf.pf, pf.cov),
+        doubts=(*doubts, *emulator.warnings),
+        warnings=tuple(warning for warning in pf.warnings if warning not in emulator.warnings),
+        details=details,
+        emulator=emulator,
+    )

@@ -1,0 +1,1 @@
+"""Methods that sample a surrogate, and whose interval leaves its error out."""

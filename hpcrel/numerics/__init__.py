@@ -1,0 +1,1 @@
+"""Averages, densities, chains, design points and line searches, which the methods share."""

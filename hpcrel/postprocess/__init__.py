@@ -1,0 +1,1 @@
+"""What follows from a run's weighted samples, at no further call."""

@@ -1,0 +1,1 @@
+"""Where tasks run: in this process, on MPI ranks or on Dask workers."""

@@ -1,0 +1,75 @@
+"""Starting MPI, and saying what to do when the launcher does not match the library."""
+
+import importlib.metadata
+import os
+import sys
+from typing import Any
+
+from hpcrel._errors import InvalidInput
+from hpcrel.runtime.backends import launcher
+
+
+def is_the_wheel() -> bool:
+    """Whether mpi4py will load the library of the mpich wheel, which it prefers to the site's."""
+    chosen = os.environ.get("MPI4PY_LIBMPI")
+    has_wheel = any(importlib.metadata.distributions(name="mpich"))
+    return has_wheel and (not chosen or chosen.startswith(sys.prefix))
+
+
+def start() -> Any:
+    """The world of all ranks."""
+    library = load()
+    vendor, version = library.get_vendor()
+    if not library.Is_initialized():
+        # Some mismatches end the process inside MPI_Init, so they must be caught before it.
+        if _is_hopeless(vendor, version[0]):
+            raise InvalidInput(f"{launcher.name()} cannot start these ranks. {_remedy(vendor)}")
+        if vendor == "Open MPI" and _lacks_pmix() and launcher.rank() == 0:
+            # Only some builds of Open MPI 4 can do without PMIx.
+            print(f"hpcrel: if MPI fails to start: {_remedy(vendor)}", file=sys.stderr, flush=True)
+        library.Init_thread()
+    world, launched = library.COMM_WORLD, launcher.size()
+    if (launched or world.size) != world.size or launcher.rank() >= world.size:
+        raise InvalidInput(
+            f"The launcher started {launched or 'several'} copies, but each is an MPI world of "
+            f"{world.size}, so all would do the same work. {_remedy(vendor)}"
+        )
+    return world
+
+
+def load() -> Any:
+    try:
+        import mpi4py
+
+        if "mpi4py.MPI" not in sys.modules:
+            mpi4py.rc(initialize=False, finalize=True)
+        from mpi4py import MPI
+    except (ImportError, RuntimeError) as error:
+        raise InvalidInput(
+            f"MPI is not installed ({str(error).splitlines()[0]}). Install hpcrel's 'mpi' extra. "
+            "On a cluster, load its MPI module; on a workstation, add the 'mpich' extra."
+        ) from error
+    return MPI
+
+
+def _lacks_pmix() -> bool:
+    return "PMIX_RANK" not in os.environ
+
+
+def _is_hopeless(vendor: str, major: int) -> bool:
+    has_pmi = "PMI_FD" in os.environ or "PMI_PORT" in os.environ
+    if vendor == "Open MPI":
+        by_srun_with_pmi = launcher.name() == launcher.SRUN and has_pmi
+        return _lacks_pmix() and (major >= 5 or not by_srun_with_pmi)
+    return is_the_wheel() and not _lacks_pmix() and not has_pmi
+
+
+def _remedy(vendor: str) -> str:
+    plugin = "pmix" if vendor == "Open MPI" else "pmi2"
+    own = f"Use its own mpirun, or srun --mpi={plugin} (the key launcher in [slurm])."
+    if not is_the_wheel():
+        return f"mpi4py loads {vendor}. {own}"
+    return (
+        f"mpi4py loads the mpich wheel in {sys.prefix}. {own} To use the site's MPI instead, run "
+        "'pip uninstall mpich'."
+    )

@@ -1,1 +1,0 @@
-"""Designs, line searches and other building blocks of the methods."""

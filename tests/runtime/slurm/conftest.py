@@ -1,0 +1,29 @@
+import pytest
+
+import hpcrel
+from tests.runtime.slurm.jobs import write_job
+from tests.runtime.slurm.slurm import Slurm, poll
+from tests.support import numbers
+
+
+@pytest.fixture(scope="session")
+def _booted(tmp_path_factory):
+    """Each process of pytest-xdist has a SLURM of its own."""
+    with Slurm(tmp_path_factory.mktemp("slurm")) as slurm:
+        slurm.boot()
+        yield slurm
+
+
+@pytest.fixture
+def slurm(_booted):
+    yield _booted
+    _booted.call("scancel", "--user=root")
+    poll(lambda: not _booted.queue())
+
+
+@pytest.fixture(scope="session")
+def serial(tmp_path_factory):
+    """What every run of `write_job` must give."""
+    result = hpcrel.run_job(write_job(tmp_path_factory.mktemp("serial")))
+    assert result.status == "converged"
+    return numbers(result)
