@@ -10,7 +10,8 @@ from typing import Any
 
 from hpcrel._errors import InvalidInput
 
-FORMAT_VERSION = 1
+FORMAT_VERSION = 2
+"""Of all that is written. store/migrations.py says what earlier versions lack."""
 
 # The mark of UTF-32 begins with that of UTF-16, so it comes first.
 _MARKED_ENCODINGS = {
@@ -28,9 +29,9 @@ def marked_encoding(start: bytes) -> str | None:
 
 
 def check_version(version: object, path: Path) -> None:
-    if version != FORMAT_VERSION:
+    if version not in range(1, FORMAT_VERSION + 1):
         raise InvalidInput(
-            f"has format version {version}, and this hpcrel reads version {FORMAT_VERSION}. "
+            f"has format version {version}, and this hpcrel reads up to {FORMAT_VERSION}. "
             "Upgrade hpcrel to open it.",
             file=str(path),
         )
@@ -61,7 +62,7 @@ def replacing(path: Path, *, durable: bool = True) -> Iterator[Path]:
 
 
 def versioned(content: dict[str, Any]) -> str:
-    return json.dumps({"format_version": FORMAT_VERSION, **content}, indent=1, allow_nan=False)
+    return json.dumps(content | {"format_version": FORMAT_VERSION}, indent=1, allow_nan=False)
 
 
 def write_json(path: Path, content: dict[str, Any], *, durable: bool = True) -> None:
@@ -70,10 +71,10 @@ def write_json(path: Path, content: dict[str, Any], *, durable: bool = True) -> 
 
 
 def read_json(path: Path) -> dict[str, Any] | None:
-    """The file's content, or None if it is missing or cut short."""
+    """The file's content with its `format_version`, or None if it is missing or cut short."""
     try:
         content: dict[str, Any] = json.loads(path.read_bytes())
     except (FileNotFoundError, NotADirectoryError, ValueError):
         return None
-    check_version(content.pop("format_version", None), path)
+    check_version(content.get("format_version"), path)
     return content

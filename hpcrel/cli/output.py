@@ -14,7 +14,7 @@ from hpcrel._errors import InvalidInput, RunError
 from hpcrel.job.progress import usage_rows
 from hpcrel.runtime.backends import launcher
 from hpcrel.store.result import EXIT_CODES, Result
-from hpcrel.store.summary import study_table, summary_rows
+from hpcrel.store.summary import source_rows, study_table, summary_rows
 
 # Some launchers end every copy as soon as one exits, perhaps before the first has spoken.
 _WAIT_FOR_FIRST_RANK = 2.0
@@ -72,6 +72,7 @@ class Output:
             subject,
             ("method", f"{report['method']}, seed {report['seed']}{runs}"),
             *(("", f"{name} = {value}") for name, value in report["options"].items()),
+            *source_rows(report.get("reuse", ())),
             ("a run would", f"{start} in {report['out']}"),
         ]
         self.show(report, rows + [("warning", warning) for warning in report["warnings"]])

@@ -69,6 +69,20 @@ def find_column(file: h5py.File, name: str) -> Column:
     return replace(column, name=name, missing=tuple(map(float, stored)))
 
 
+def labelled_columns(file: h5py.File) -> Iterator[tuple[str, Column]]:
+    """Every column of numbers under its own name. An array `su` without names gives `su[0]`, ..."""
+    for path, dataset in _datasets(file):
+        leaf, shape = path.rpartition("/")[2], list(dataset.shape or ())
+        if dataset.dtype.kind not in "fiu" and not dataset.dtype.names:
+            continue
+        if len(shape) == 2 and not any(key in dataset.attrs for key in _NAME_ATTRIBUTES):
+            for place in range(shape[1]):
+                label = f"{leaf}[{place}]" if shape[1] > 1 else leaf
+                yield label, Column(label, path, shape[0], index=place)
+        else:
+            yield from ((c.name.rpartition("/")[2], c) for c in _columns_of(path, dataset))
+
+
 def texts(attribute: object) -> list[str]:
     """An attribute as strings, whichever of HDF5's string types holds it."""
     items = np.ravel(np.asarray(attribute, dtype=object))

@@ -1,14 +1,10 @@
-"""A data set in the place of a job's model, and its columns in the place of the inputs."""
+"""A data set as a source of runs, with the threshold at which one fails."""
 
-from collections.abc import Mapping
 from dataclasses import dataclass
-from typing import Any
 
 import numpy as np
-from numpy.typing import ArrayLike
 
-from hpcrel._arrays import Floats, Ints, Shapes
-from hpcrel._errors import RunError
+from hpcrel._arrays import Floats, Ints
 from hpcrel.data.dataset import DataSet
 from hpcrel.inputs import Inputs
 
@@ -24,7 +20,6 @@ class PastRuns:
     distribution: Inputs | None = None
     """Of the inputs, if it is not the data's own."""
     notes: tuple[str, ...] = ()
-    vectorized = True
 
     def take(self, rows: Ints) -> tuple[Floats, Floats]:
         """The inputs and g of these rows."""
@@ -39,24 +34,6 @@ class PastRuns:
         values = self.distribution.split(self.distribution.to_physical(u))
         return np.column_stack([values[name] for name in self.data.inputs])
 
-    def check(self, shapes: Shapes) -> None:
-        """Any columns will do."""
-
-    def evaluate(self, values: Mapping[str, Floats]) -> Floats:
-        raise RunError("A data set has values at its own rows only.")
-
     def identity(self) -> dict[str, str]:
         rule = f"{self.data.output} {'>=' if self.fails_above else '<='} {self.threshold!r}"
         return {"data": self.digest, "failure": rule}
-
-
-class DataColumns(Inputs):
-    """Emulators of data work in physical units, so the map from "u" to x changes nothing."""
-
-    def __init__(self, runs: PastRuns) -> None:
-        self.names, self.dimension = runs.data.inputs, len(runs.data.inputs)
-        given = runs.distribution.describe() if runs.distribution else {}
-        self._description: dict[str, Any] = {"data.inputs": list(self.names), **given}
-
-    def to_physical(self, u: ArrayLike) -> Floats:
-        return np.asarray(u, dtype=float)

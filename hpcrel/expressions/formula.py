@@ -1,10 +1,10 @@
-"""A limit state written as a formula, parsed against a short list and never executed."""
+"""A formula, parsed against a short list and never executed."""
 
 import ast
 import re
 import sys
 import unicodedata
-from collections.abc import Callable, Mapping, Sequence
+from collections.abc import Callable, Container, Mapping, Sequence
 from functools import reduce
 from typing import Any
 
@@ -36,44 +36,60 @@ _SLIPS = {
 
 
 class Formula:
-    """g as an expression of the inputs, such as `sum(strength) - load`."""
+    """An expression of named numbers and vectors, such as `sum(strength) - load`."""
 
     def __init__(self, text: str) -> None:
         self.text = text
-        self._line = _one_line(text)
-        tree = _parse(self._line)
-        self._g = _term(tree, depth=0)
-        self._uses_pi = any(isinstance(n, ast.Name) and n.id == "pi" for n in ast.walk(tree))
+        line = _one_line(text)
+        self.canonical = unicodedata.normalize("NFKC", line.replace(" ", ""))
+        """The same however the text is laid out."""
+        tree = _parse(line)
+        self._term = _term(tree, depth=0)
+        called = {id(node.func) for node in ast.walk(tree) if isinstance(node, ast.Call)}
+        words = {n.id for n in ast.walk(tree) if isinstance(n, ast.Name) and id(n) not in called}
+        self.names, self._uses_pi = tuple(sorted(words - {"pi"})), "pi" in words
 
-    @property
-    def vectorized(self) -> bool:
-        return True
+    def shape(self, shapes: Shapes) -> tuple[int, ...]:
+        """Of the result at one point. Raises `InvalidInput` if the formula cannot take these."""
+        self.check_pi(shapes)
+        return self.array(_ones(shapes)).shape[1:]
 
     def check(self, shapes: Shapes) -> None:
-        if self._uses_pi and "pi" in shapes:
-            raise InvalidInput("'pi' could be the input or 3.14159...; rename the input.")
-        self.evaluate({name: np.ones((1, *shape)) for name, shape in shapes.items()})
+        """The same, where the result must be one number."""
+        self.check_pi(shapes)
+        self.evaluate(_ones(shapes))
 
-    def evaluate(self, values: Values) -> Floats:
+    def check_pi(self, names: Container[str]) -> None:
+        if self._uses_pi and "pi" in names:
+            raise InvalidInput("'pi' could be the input or 3.14159...; rename the input.")
+
+    def array(self, values: Values) -> Floats:
+        """Of shape (n,) or (n, size), from values of those shapes."""
         points = len(next(iter(values.values()))) if values else 1
         with np.errstate(all="ignore"):
-            g = self._g({name: np.asarray(x, dtype=float).T for name, x in values.items()})
-        if _is_vector(g):
+            result = self._term({name: np.asarray(x, dtype=float).T for name, x in values.items()})
+        result = result.T if _is_vector(result) else np.broadcast_to(result, points)
+        # The sign bit of a NaN can depend on its place in the batch.
+        return np.where(np.isnan(result), np.nan, result)
+
+    def evaluate(self, values: Values) -> Floats:
+        """One number for each point."""
+        if (result := self.array(values)).ndim > 1:
             raise InvalidInput(
-                f"the formula gives a vector of size {len(g)}, not one number. "
+                f"the formula gives a vector of size {result.shape[1]}, not one number. "
                 "Reduce it with sum(), min(), max() or an index."
             )
-        # The sign bit of a NaN can depend on its place in the batch.
-        return np.where(np.isnan(g), np.nan, np.broadcast_to(g, points))
-
-    def identity(self) -> dict[str, str]:
-        return {"formula": unicodedata.normalize("NFKC", self._line.replace(" ", ""))}
+        return result
 
     def __reduce__(self) -> tuple[type["Formula"], tuple[str]]:
         return Formula, (self.text,)
 
     def __repr__(self) -> str:
         return f"Formula({self.text!r})"
+
+
+def _ones(shapes: Shapes) -> Values:
+    return {name: np.ones((1, *shape)) for name, shape in shapes.items()}
 
 
 def _one_line(text: str) -> str:

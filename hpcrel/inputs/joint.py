@@ -46,7 +46,7 @@ class Inputs:
         self.variables = _read_variables(variables)
         self.shapes = {name: spec.value_shape for name, spec in self.variables.items()}
         random = {name: spec for name, spec in self.variables.items() if not _is_constant(spec)}
-        self._physical_slices = _end_to_end({name: math.prod(self.shapes[name]) for name in random})
+        self.physical_slices = _end_to_end({name: math.prod(self.shapes[name]) for name in random})
         self._check_size()
         labels = {name: _labels(name, self.shapes[name]) for name in random}
         self.names = tuple(label for name in random for label in labels[name])
@@ -57,14 +57,14 @@ class Inputs:
         }
 
         marginals: dict[str, Marginal] = {name: spec.marginal() for name, spec in random.items()}
-        self._columns = Columns([(marginals[name], self._physical_slices[name]) for name in random])
+        self._columns = Columns([(marginals[name], self.physical_slices[name]) for name in random])
         fields = _field_mixings(random)
         self.normal_slices = _end_to_end(
             {n: len(fields[n].forward) if n in fields else len(labels[n]) for n in random}
         )
         self.dimension: int = max(columns.stop for columns in self.normal_slices.values())
         self._blocks = [
-            _Block(self.normal_slices[name], self._physical_slices[name], fields.get(name))
+            _Block(self.normal_slices[name], self.physical_slices[name], fields.get(name))
             for name in random
         ]
 
@@ -114,7 +114,7 @@ class Inputs:
             if name in self._constants:
                 values[name] = np.full((len(rows), *shape), self._constants[name])
             else:
-                columns = self._physical_slices[name]
+                columns = self.physical_slices[name]
                 values[name] = rows[:, columns] if shape else rows[:, columns.start]
         return values
 
@@ -129,9 +129,9 @@ class Inputs:
         return f"<Inputs {', '.join(self.variables)}; dimension {self.dimension}>"
 
     def _check_size(self) -> None:
-        if not self._physical_slices:
+        if not self.physical_slices:
             raise InvalidInput("nothing is random; give one input a distribution.", "inputs")
-        if (count := max(columns.stop for columns in self._physical_slices.values())) > MAX_COLUMNS:
+        if (count := max(columns.stop for columns in self.physical_slices.values())) > MAX_COLUMNS:
             raise InvalidInput(
                 f"there are {count} random values; use at most {MAX_COLUMNS}.", "inputs"
             )
@@ -140,7 +140,7 @@ class Inputs:
         column = {label: i for i, label in enumerate(self.names)}
         physical = np.array([column[label] for label in labels])
         owners = [label.partition("[")[0] for label in labels]
-        shifts = [self._physical_slices[n].start - self.normal_slices[n].start for n in owners]
+        shifts = [self.physical_slices[n].start - self.normal_slices[n].start for n in owners]
         return _Block(physical - shifts, physical, mixing)
 
 

@@ -11,6 +11,7 @@ from hpcrel._errors import RunError
 from hpcrel.job.execute import execute
 from hpcrel.job.file import default_folder, read_job
 from hpcrel.job.job import Job, build_job
+from hpcrel.job.tables.reuse import from_here
 from hpcrel.models.command import Command
 from hpcrel.models.pile import Pile
 from hpcrel.runtime import signals
@@ -30,6 +31,8 @@ def run(
     *,
     data: Mapping[str, Any] | None = None,
     study: Mapping[str, Any] | None = None,
+    reuse: PathLike | Sequence[PathLike | Mapping[str, Any]] = (),
+    g: str | Mapping[str, str] | None = None,
     correlation: Sequence[Sequence[Any]] = (),
     vectorized: bool = False,
     limit_states: Sequence[str] | None = None,
@@ -50,12 +53,16 @@ def run(
     progress: bool = False,
     **options: Any,
 ) -> Result:
-    """Estimate the probability that `model` is zero or less.
+    """Estimate the probability that a limit state is zero or less.
 
     `inputs` maps names to `Variable`s, `RandomField`s, frozen `scipy.stats` distributions or
-    numbers. `model` is a formula, a `Command`, a `Pile`, or a function with one keyword for each
-    input. `options` are those of the method, such as `target_cov`. With `out`, every evaluation is
-    stored in that folder, and the same call resumes. `data` and `study` are the job file's tables.
+    numbers. `model` is a formula, a `Command`, a `Pile`, or a function with a keyword for each
+    input that it needs. If the model returns responses, `g` is a formula of them and the inputs,
+    or a dict of formulas, and failure is where any of its values is zero or less. `reuse` lists
+    earlier runs and tables whose calls need not be paid for again.
+
+    `options` are those of the method, such as `target_cov`. With `out`, every evaluation is stored
+    in that folder, and the same call resumes. `data` and `study` are the job file's tables.
 
     Raises `InvalidInput` for bad input, and `RunError` if the model or the machine fails.
     """
@@ -66,6 +73,7 @@ def run(
         kind = {key: getattr(model, key) for key in model.model_fields_set}
     outputs = {"vectorized": vectorized, "limit_states": limit_states, "system": system}
     outputs |= {"unit": unit}
+    kind |= {} if g is None else {"g": g}
     hidden = {"latent": latent, "seed_argument": seed_argument}
     policy = {"retries": retries, "on_error": on_error, "depends_on": depends_on}
     content = {
@@ -73,6 +81,7 @@ def run(
         "repeats": repeats,
         "exact_pf": exact_pf,
         "inputs": inputs,
+        "reuse": reuse,
         "correlation": correlation,
         "model": None if model is None else kind | outputs | hidden | policy,
         "data": data,
@@ -93,6 +102,7 @@ def run_job(
     *,
     seed: int | None = None,
     repeats: int | None = None,
+    reuse: PathLike | Sequence[PathLike | Mapping[str, Any]] | None = None,
     out: PathLike | None = None,
     backend: BackendName | None = None,
     workers: int | None = None,
@@ -102,12 +112,14 @@ def run_job(
 ) -> Result:
     """Run a job file, or a problem of the catalogue, as `hpcrel run` does.
 
-    `method`, `seed`, `repeats` and `options` take the place of the job's own. Raises as `run` does.
+    `method`, `seed`, `repeats`, `reuse` and `options` take the place of the job's own. Paths given
+    here are relative to the working folder. Raises as `run` does.
     """
 
     @functools.cache
     def read() -> tuple[Job, Path]:
-        job = read_job(Path(path), {"name": method, **options}, seed=seed, repeats=repeats)
+        changes = {"seed": seed, "repeats": repeats, "reuse": reuse and from_here(reuse)}
+        job = read_job(Path(path), {"name": method, **options}, **changes)
         return job, default_folder(Path(path), job) if out is None else Path(out)
 
     def work(place: Backend) -> Result:

@@ -8,10 +8,11 @@ from typing import Any
 import numpy as np
 
 from hpcrel.job.job import Job
-from hpcrel.models.command import CommandModel
+from hpcrel.models.command import CommandSimulator
 from hpcrel.runtime.backends.base import Serial
 from hpcrel.runtime.evaluator import Evaluator
 from hpcrel.runtime.problem import Problem
+from hpcrel.runtime.reuse import EarlierCalls
 from hpcrel.runtime.worker import Setup
 from hpcrel.store.folder import RunFolder
 from hpcrel.store.result import plain
@@ -23,31 +24,36 @@ _MOST_DOUBTS = 5
 
 def check_job(job: Job, out: Path) -> dict[str, Any]:
     """Stores nothing. The call is at the origin of standard normal space: the inputs' medians."""
-    stored = RunFolder(out).check(job.identity())
-    doubts = _doubts_about_formats(job.problem)
-    evaluator = Evaluator(Setup(job.problem), Serial(), max_calls=1)
-    start = time.perf_counter()
-    notes, facts = job.problem.remarks()
-    g = None if job.problem.is_data else evaluator.points(np.zeros((1, evaluator.dimension)))[0]
-    return {
+    problem = job.problem
+    notes, facts = problem.remarks()
+    report = {
         "status": "valid",
         "method": job.method,
         "options": {} if job.study else job.options.model_dump(mode="json", exclude_none=True),
         "seed": job.seed,
-        "variables": evaluator.dimension,
-        "g_at_medians": plain(g),
-        "seconds": time.perf_counter() - start,
+        "variables": problem.layout[0],
+        "g_at_medians": None,
+        "seconds": 0.0,
         "out": str(out),
-        "calls_stored": stored,
+        "calls_stored": RunFolder(out).check(job.identity(), job.reuse_line(out)),
         "runs": len(job.seeds) * max(1, len(job.study)),
-        "warnings": [*notes, *doubts],
+        "warnings": list(notes),
         **facts,
     }
+    if not isinstance(problem, Problem):
+        return report
+    earlier = EarlierCalls(problem, job.reuse)
+    warnings = [*notes, *earlier.warnings, *_doubts_about_formats(problem)]
+    evaluator = Evaluator(Setup(problem), Serial(), max_calls=1)
+    start = time.perf_counter()
+    g = evaluator.points(np.zeros((1, evaluator.dimension)))[0]
+    report |= {"g_at_medians": plain(g), "seconds": time.perf_counter() - start}
+    return report | {"warnings": warnings} | ({"reuse": earlier.sources} if job.reuse else {})
 
 
 def _doubts_about_formats(problem: Problem) -> list[str]:
     """A number format that is too coarse or too narrow would otherwise show hours into a run."""
-    if not isinstance(problem.model, CommandModel):
+    if not isinstance(simulator := problem.model.simulator, CommandSimulator):
         return []
     inputs = problem.inputs
     usual = np.random.default_rng(0).standard_normal((_SAMPLES, inputs.dimension))
@@ -56,5 +62,5 @@ def _doubts_about_formats(problem: Problem) -> list[str]:
     points = [inputs.split(inputs.to_physical(u)) for u in (usual, far)]
     if seed := problem.seed_input:
         points = [values | {seed: np.floor(values[seed])} for values in points]
-    doubts = (placeholder.doubt(*points) for placeholder in problem.model.launch.placeholders)
+    doubts = (placeholder.doubt(*points) for placeholder in simulator.launch.placeholders)
     return list(itertools.islice(filter(None, doubts), _MOST_DOUBTS))

@@ -2,6 +2,7 @@
 
 import math
 from contextlib import suppress
+from typing import Any
 
 from hpcrel._errors import InvalidInput, RunError
 from hpcrel.job import progress
@@ -11,11 +12,16 @@ from hpcrel.methods.registry import method_named
 from hpcrel.postprocess.derived import derived_results
 from hpcrel.runtime import signals
 from hpcrel.runtime.backends.base import Backend
-from hpcrel.runtime.evaluator import BudgetSpent, Evaluator
+from hpcrel.runtime.budget import Budget, BudgetSpent
+from hpcrel.runtime.data_reader import DataReader
+from hpcrel.runtime.evaluator import Evaluator
+from hpcrel.runtime.problem import DataProblem
 from hpcrel.runtime.randomness import Randomness
+from hpcrel.runtime.reuse import EarlierCalls
 from hpcrel.runtime.worker import Setup
 from hpcrel.store.journal import Journal, calls_in
 from hpcrel.store.result import Result, Status, plain, result_from
+from hpcrel.store.sources import constants_of
 
 STOPS = (signals.Interrupted, RunError, OSError)
 
@@ -29,41 +35,50 @@ def stopped(reason: BaseException) -> tuple[Status, str]:
     return "error", str(reason)
 
 
+def _source_of_runs(job: Job, setup: Setup, backend: Backend, journal: Journal | None) -> Budget:
+    if isinstance(job.problem, DataProblem):
+        return DataReader(job.problem, job.options.max_calls)
+    earlier = EarlierCalls(job.problem, job.reuse)
+    if job.reuse and earlier.digest() != job.reused_calls:
+        raise InvalidInput("changed while it was being read. Wait for its run to end.", "reuse")
+    return Evaluator(setup, backend, job.options.max_calls, journal, earlier)
+
+
 class Driver:
     def __init__(self, job: Job, setup: Setup, backend: Backend, journal: Journal | None) -> None:
         self._job = job
         self._estimate = Estimate()
-        self.evaluator = Evaluator(setup, backend, job.options.max_calls, journal)
-        self.design = self.evaluator.ledger.design
+        self._source = _source_of_runs(job, setup, backend, journal)
+        self.log = self._source.ledger.log
 
     def run(self) -> Result:
         status, reasons = self._drive()
         with suppress(OSError):  # The result does not rest on the calls that ran ahead.
-            self.evaluator.settle()
+            self._source.settle()
         return self._result(status, reasons)
 
     def snapshot(self) -> progress.Snapshot:
-        ledger, estimate = self.evaluator.ledger, self._estimate
+        ledger, estimate = self._source.ledger, self._estimate
         counts = {
             "calls": ledger.calls,
             "calls_reused": ledger.reused,
             "calls_failed": ledger.errors,
         }
-        if calls_ahead := self.evaluator.calls_ahead:
+        if calls_ahead := self._source.calls_ahead:
             counts["calls_ahead"] = calls_ahead
         numbers = {key: getattr(estimate, key) for key in ("pf", "cov", "ci95", "beta")}
-        return plain(counts | numbers | {"stage": self.evaluator.stage})  # type: ignore[no-any-return]
+        return plain(counts | numbers | {"stage": self._source.stage})  # type: ignore[no-any-return]
 
     def _drive(self) -> tuple[Status, tuple[str, ...]]:
         job = self._job
         estimates = method_named(job.method, job.problem).estimates
         try:
             with signals.interruptible():
-                for estimate in estimates(self.evaluator, job.options, Randomness(job.seed)):
+                for estimate in estimates(self._source, job.options, Randomness(job.seed)):
                     self._record(estimate)
                     if job.options.is_met_by(estimate):
                         return "converged", ()
-                    self.evaluator.likely_calls = self._likely_calls()
+                    self._source.likely_calls = self._likely_calls()
         except BudgetSpent:
             return "incomplete", (
                 f"The budget of {job.options.max_calls:,} calls ran out before the target was met. "
@@ -81,25 +96,28 @@ class Driver:
         self._estimate = estimate
         if estimate.pf is not None:
             low, high = estimate.ci95 or (math.nan, math.nan)
-            self.design.history.append((self.evaluator.ledger.calls, estimate.pf, low, high))
+            self.log.history.append((self._source.ledger.calls, estimate.pf, low, high))
 
     def _likely_calls(self) -> float:
         """Where the run will stop, if its CoV falls with the square root of the calls."""
         target = getattr(self._job.options, "target_cov", None)
         if target is None or self._estimate.cov is None:
             return math.inf
-        return float(self.evaluator.ledger.calls * (self._estimate.cov / target) ** 2)
+        return float(self._source.ledger.calls * (self._estimate.cov / target) ** 2)
 
     def _result(self, status: Status, reasons: tuple[str, ...]) -> Result:
-        estimate, ledger = self._estimate, self.evaluator.ledger
+        estimate, ledger = self._estimate, self._source.ledger
         notes, facts = self._job.problem.remarks()
         warnings = [*reasons, *estimate.doubts, *estimate.warnings, *notes]
         details = estimate.details | facts
-        self.design.emulator = estimate.emulator
+        if estimate.emulator is not None:
+            self.log.fitted["emulator"] = estimate.emulator
+        if isinstance(self._source, Evaluator):
+            warnings += self._account_for_reuse(self._source, details)
         if ledger.counted_as_failure:
             warnings.append(f"{ledger.counted_as_failure:,} failed model calls count as failures.")
-        if ledger.design.totals:
-            details["calls_stored_as_totals"] = sum(map(calls_in, ledger.design.totals))
+        if ledger.log.totals:
+            details["calls_stored_as_totals"] = sum(map(calls_in, ledger.log.totals))
         result = Result(
             status=status,
             method=self._job.method,
@@ -114,6 +132,23 @@ class Driver:
             warnings=tuple(warnings),
             details=plain(details),
         )
-        if status in ("converged", "incomplete"):
-            return result_from(result.to_dict() | plain(derived_results(self.evaluator, estimate)))
+        if status in ("converged", "incomplete") and isinstance(self._source, Evaluator):
+            return result_from(result.to_dict() | plain(derived_results(self._source, estimate)))
         return result
+
+    def _account_for_reuse(self, evaluator: Evaluator, details: dict[str, Any]) -> list[str]:
+        """Record where the calls came from. Returns the warnings."""
+        earlier = evaluator.earlier
+        self.log.sources = [
+            {"constants": constants_of(evaluator.inputs.describe())},
+            *earlier.sources,
+        ]
+        if not earlier.sources:
+            return []
+        details["reuse"] = [
+            {k: v for k, v in s.items() if k != "constants"} for s in earlier.sources
+        ]
+        if evaluator.ledger.borrowed or not evaluator.ledger.calls:
+            return earlier.warnings
+        unused = f"None of the earlier calls was of use to {self._job.method}, as the job stands."
+        return [*earlier.warnings, f"{unused} The default method can learn from any."]

@@ -9,18 +9,19 @@ from pydantic import Field, model_validator
 
 from hpcrel._errors import InvalidInput, keyed
 from hpcrel._spec import Positive, Spec, Whole
-from hpcrel.data.past_runs import PastRuns
 from hpcrel.inputs import Inputs
 from hpcrel.job.catalogue import with_problem
 from hpcrel.job.tables.dask import DaskTable
 from hpcrel.job.tables.data import DataTable
 from hpcrel.job.tables.model import ModelTable
+from hpcrel.job.tables.reuse import Reuse, reuse_line
 from hpcrel.job.tables.slurm import SlurmTable
 from hpcrel.job.tables.study import StudyTable
 from hpcrel.methods.base import Options
-from hpcrel.methods.registry import chosen_name, method_named
+from hpcrel.methods.registry import REVISIONS, chosen_name, method_named
 from hpcrel.runtime.backends.dask.backend import Cluster
-from hpcrel.runtime.problem import Problem
+from hpcrel.runtime.problem import AnyProblem, Problem
+from hpcrel.runtime.reuse import EarlierCalls, Entry
 
 _MAY_CHANGE_ON_RESUME = {"target_cov", "max_calls"}
 
@@ -30,6 +31,7 @@ class JobTable(Spec):
     repeats: Annotated[Whole, Field(ge=2, le=100_000)] | None = None
     problem: str | None = None
     exact_pf: Annotated[Positive, Field(le=1)] | None = None
+    reuse: Reuse = Field(default_factory=list)
     correlation: list[Any] = Field(default_factory=list)
     inputs: dict[str, Any] | None = None
     model: ModelTable | None = None
@@ -45,6 +47,8 @@ class JobTable(Spec):
             raise InvalidInput("give exactly one of the tables [model] and [data].", "model")
         if self.inputs is None and (self.model or self.correlation):
             raise InvalidInput("add a table such as [inputs.load] for each input.", "inputs")
+        if self.reuse and (self.data or self.study):
+            raise InvalidInput("a data set or a study chooses its own runs; remove it.", "reuse")
         if self.study and (self.method or self.repeats):
             raise InvalidInput("takes the place of [method] and repeats; remove those.", "study")
         return self
@@ -52,11 +56,10 @@ class JobTable(Spec):
 
 @dataclass(frozen=True)
 class Job:
-    problem: Problem
+    problem: AnyProblem
     method: str
     options: Options
     seed: int
-    dependencies: dict[str, str]
     text: str | None = None
     """The job file, if there is one."""
     repeats: int | None = None
@@ -65,8 +68,11 @@ class Job:
     slurm: SlurmTable | None = None
     dask: DaskTable | None = None
     """These two say where the job runs, which is no part of its identity."""
-    labels: dict[str, Any] = field(default_factory=dict)
-    """What a report needs to label its axes. No part of the identity either."""
+    reuse: tuple[Entry, ...] = ()
+    reused_calls: str = ""
+    """A digest of what `reuse` held when the job was read."""
+    folder: Path = Path()
+    """Where its paths start."""
 
     @property
     def seeds(self) -> range:
@@ -81,6 +87,10 @@ class Job:
             return None
         return (self.dask or DaskTable()).cluster(self.slurm or SlurmTable(), out, scheduler)
 
+    @property
+    def revision(self) -> int:
+        return REVISIONS.get(self.method, 1)
+
     def identity(self) -> dict[str, str]:
         """What a resumed run must share with the stored one.
 
@@ -91,40 +101,38 @@ class Job:
         )
         if "design" in options:
             options["design"] = Path(options["design"]).name
-        tables: dict[str, dict[str, Any]] = {
-            "model": self.problem.identity() | self.dependencies,
-            "method": {"name": self.method, **options},
-        }
         parts: dict[str, Any] = {"repeats": True} if self.repeats else {"seed": self.seed}
-        parts |= self.problem.inputs.describe()
+        parts |= self.problem.describe()
+        parts |= {"reuse": self.reused_calls} if self.reuse else {}
+        tables = {"model": parts.pop("model"), "method": {"name": self.method, **options}}
         for table, entries in tables.items():
             parts |= {f"{table}.{key}": value for key, value in entries.items()}
         return {key: json.dumps(value, sort_keys=True) for key, value in parts.items()}
 
-    def describe(self) -> dict[str, Any]:
-        """The record that is stored with the run."""
-        policy = {"retries": self.problem.retries, "on_error": self.problem.on_error}
+    def record(self) -> dict[str, Any]:
+        """What is stored with the run."""
         return {
             "seed": self.seed,
-            **self.problem.inputs.describe(),
-            "model": self.problem.identity() | self.dependencies | policy,
+            **self.problem.record(),
             "method": {"name": self.method, **self.options.model_dump(mode="json")},
             "repeats": self.repeats,
             "text": self.text,
-            "columns": {"x": self.problem.inputs.names, "limit_states": self.problem.limit_states},
-            **self.labels,
+            "columns": {"x": self.problem.names, "limit_states": self.problem.limit_states},
         }
+
+    def reuse_line(self, out: Path) -> str:
+        """For the message that refuses this job in the folder `out`. Empty if it would not help."""
+        can_reuse = isinstance(self.problem, Problem) and not self.study
+        return reuse_line(self.reuse, out, self.folder) if can_reuse else ""
 
 
 def build_job(content: dict[str, Any], folder: Path, text: str | None = None) -> Job:
     """Paths in `content` are relative to `folder`."""
     table = JobTable(**(with_problem(content) if "problem" in content else content))
-    problem, dependencies = _problem(table, folder)
-    job = Job(
-        problem, "study", Options(), table.seed, dependencies, text, table.repeats, table.exact_pf
-    )
-    job = replace(job, slurm=table.slurm, dask=table.dask and table.dask.relative_to(folder))
-    job = replace(job, labels=_labels(table, problem))
+    problem = _problem(table, folder)
+    job = Job(problem, "study", Options(), table.seed, text, table.repeats, table.exact_pf)
+    dask = table.dask and table.dask.relative_to(folder)
+    job = replace(job, slurm=table.slurm, dask=dask, folder=folder)
     if table.study is not None:
         with keyed("study"):
             return replace(job, repeats=table.study.repeats, study=table.study.cases(problem))
@@ -135,32 +143,20 @@ def build_job(content: dict[str, Any], folder: Path, text: str | None = None) ->
             given["design"] = folder / given["design"]
         options = method_named(name, problem).Options(**given)
         options.check_against(problem)
-    return replace(job, method=name, options=options)
+    entries = [item.entry(folder) for item in table.reuse]
+    if design := getattr(options, "design", None):
+        entries.append(Entry(design.absolute(), str(table.method["design"]), "method.design"))
+    job = replace(job, method=name, options=options, reuse=tuple(entries))
+    if entries and isinstance(problem, Problem):
+        return replace(job, reused_calls=EarlierCalls(problem, entries).digest())
+    return job
 
 
-def _labels(table: JobTable, problem: Problem) -> dict[str, Any]:
-    if not isinstance(runs := problem.model, PastRuns):
-        assert table.model is not None
-        return {"units": {"inputs": problem.inputs.units(), "g": table.model.unit}}
-    assert table.data is not None
-    units = runs.data.units | (runs.distribution.units() if runs.distribution else {})
-    units |= table.data.units
-    inputs = {name: units[name] for name in runs.data.inputs if units[name]}
-    return {
-        "units": {"inputs": inputs, "g": units[runs.data.output] or None},
-        "data": {
-            "output": runs.data.output,
-            "threshold": runs.threshold,
-            "above": runs.fails_above,
-        },
-    }
-
-
-def _problem(table: JobTable, folder: Path) -> tuple[Problem, dict[str, str]]:
+def _problem(table: JobTable, folder: Path) -> AnyProblem:
     if table.data is not None:
         inputs = None if table.inputs is None else Inputs(table.inputs, table.correlation)
-        return table.data.problem(inputs, folder), {}
+        return table.data.problem(inputs, folder)
     assert table.model is not None
     inputs = Inputs(table.model.with_seed(table.inputs or {}), table.correlation)
     with keyed("model"):
-        return table.model.problem(inputs, folder), table.model.dependencies(folder)
+        return table.model.problem(inputs, folder)

@@ -66,6 +66,10 @@ def job_schema() -> Schema:
         model = tables["ModelTable"]["properties"]
         model[key] = {"anyOf": [model[key], {"type": "array", "items": {"type": "string"}}]}
 
+    job_keys, path = tables[JobTable.__name__]["properties"], {"type": "string"}
+    an_entry = {"anyOf": [path, job_keys["reuse"]["items"]]}
+    job_keys["reuse"] = {"anyOf": [path, {"type": "array", "items": an_entry}]}
+
     by_name = []
     for name, options in methods.items():
         for spec in options:

@@ -61,7 +61,7 @@ def submit(
     )
     own = {"signal": f"B:USR1@{table.notice_seconds}", "requeue": None, "open-mode": "append"}
     script = table.request(dict(own)).script(path.name.removesuffix(".toml"), log, body)
-    RunFolder(out).check(job.identity())
+    RunFolder(out).check(job.identity(), job.reuse_line(out))
     job_id = None
     if not dry_run:
         out.mkdir(parents=True, exist_ok=True)

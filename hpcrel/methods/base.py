@@ -16,7 +16,7 @@ from hpcrel._spec import Count, Positive, Spec
 from hpcrel.inputs import Inputs
 from hpcrel.numerics.averages import Average
 from hpcrel.numerics.weighted_samples import WeightedSamples
-from hpcrel.runtime.problem import Problem
+from hpcrel.runtime.problem import AnyProblem, Problem
 
 NO_FAILURE = "No failure found. Check the sign of g: failure is g <= 0."
 _LARGEST_ROUND = 2**24
@@ -62,9 +62,10 @@ class Options(Spec):
     def check(self, inputs: Inputs) -> None:
         """Raise `InvalidInput` if the options do not suit these inputs."""
 
-    def check_against(self, problem: Problem) -> None:
+    def check_against(self, problem: AnyProblem) -> None:
         """The same, for options that depend on the model too."""
-        self.check(problem.inputs)
+        if isinstance(problem, Problem):
+            self.check(problem.inputs)
 
     def is_met_by(self, estimate: Estimate) -> bool:
         return estimate.pf is not None and not estimate.doubts

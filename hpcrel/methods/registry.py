@@ -6,8 +6,7 @@ from typing import Any, Protocol, cast
 
 from hpcrel._errors import InvalidInput, suggest
 from hpcrel.methods.base import Estimate, Options
-from hpcrel.runtime.evaluator import Evaluator
-from hpcrel.runtime.problem import Problem
+from hpcrel.runtime.problem import AnyProblem, DataProblem
 from hpcrel.runtime.randomness import Randomness
 
 METHODS = {
@@ -26,26 +25,31 @@ METHODS = {
     "sorm": "classical.sorm",
 }
 EMULATORS = {"glam": "stochastic.glam", "spce": "stochastic.spce", "al-spce": "stochastic.al_spce"}
+UNBATCHED = ("form", "sorm", "monte-carlo")
+"""`batch` does not set the size of their rounds."""
+REVISIONS = dict.fromkeys(("auto", "mls", "meta-is", "unbiased-metamodel", "ak-mcs"), 2)
+"""Raised whenever a released method comes to ask for other points, from 1 for all the others.
+
+A stored run then goes on with its calls as evidence, since they can no longer be replayed.
+"""
 
 
 class Method(Protocol):
     Options: type[Options]
 
-    def estimates(
-        self, evaluator: Evaluator, options: Any, random: Randomness
-    ) -> Iterator[Estimate]: ...
+    def estimates(self, source: Any, options: Any, random: Randomness) -> Iterator[Estimate]: ...
 
 
-def chosen_name(name: Any, problem: Problem) -> Any:
+def chosen_name(name: Any, problem: AnyProblem) -> Any:
     """`auto` is the default. Where the same inputs can give different values, it is an emulator."""
     if name in (None, "auto"):
-        return "al-spce" if problem.is_data or problem.latent else "auto"
+        return "al-spce" if isinstance(problem, DataProblem) or problem.latent else "auto"
     return name
 
 
-def method_named(name: object, problem: Problem) -> Method:
+def method_named(name: object, problem: AnyProblem) -> Method:
     known, subject = METHODS | EMULATORS, ""
-    if problem.is_data:
+    if isinstance(problem, DataProblem):
         known, subject = EMULATORS | {"monte-carlo": "stochastic.data_frequency"}, " for a data set"
     elif problem.seed_input:
         known, subject = (

@@ -1,1 +1,1 @@
-"""Limit-state models: formulas, Python functions, external solvers and the pile."""
+"""Simulators (formulas, Python functions, external solvers, the pile) and limit states."""

@@ -1,4 +1,4 @@
-"""A Python function as the model."""
+"""A Python function as the simulator."""
 
 import inspect
 import pickle
@@ -9,17 +9,18 @@ from pathlib import Path
 from typing import Any
 
 import cloudpickle
-import numpy as np
 
 from hpcrel._arrays import Floats, Shapes
-from hpcrel._errors import InvalidInput, RunError
+from hpcrel._errors import InvalidInput
 from hpcrel.models.carried import CarriedFiles
 from hpcrel.models.fingerprint import fingerprint, is_library
+from hpcrel.models.responses import Responses
+from hpcrel.models.returned import responses_in
 from hpcrel.models.source_file import SourceFunction
 
 
 @dataclass(frozen=True)
-class PythonModel:
+class FunctionSimulator:
     function: Callable[..., Any]
     vectorized: bool = False
     limit_states: tuple[str, ...] = ()
@@ -36,47 +37,36 @@ class PythonModel:
         fields = zip(("function", "vectorized", "limit_states"), pickle.loads(pickled), strict=True)
         vars(self).update(fields, _modules=modules)  # their copy lasts as long as they do
 
-    def check(self, shapes: Shapes) -> None:
+    def reads(self, shapes: Shapes) -> tuple[str, ...]:
+        """The inputs that it names, or all of them if it takes any keyword."""
         function = self.function
         loaded = function.load() if isinstance(function, SourceFunction) else function
         try:
             signature = inspect.signature(loaded)
         except (TypeError, ValueError):
-            return  # Some compiled callables have none; the first call will tell.
+            return tuple(shapes)  # Some compiled callables have none; the first call will tell.
+        parameters = signature.parameters
+        takes_all = any(p.kind == p.VAR_KEYWORD for p in parameters.values())
+        names = tuple(name for name in shapes if takes_all or name in parameters)
         try:
-            signature.bind(**shapes)
+            signature.bind(**dict.fromkeys(names or shapes))
         except TypeError as error:
             raise InvalidInput(
-                f"the function is called with one keyword for each input ({', '.join(shapes)}), "
-                f"but takes {signature}: {error}. Rename its parameters, or add **others."
+                f"the function is called with one keyword for each input ({', '.join(shapes)}) "
+                f"that it names, but takes {signature}: {error}. Rename its parameters."
             ) from None
+        return names
 
-    def evaluate(self, values: Mapping[str, Floats]) -> Floats:
+    def run(self, values: Mapping[str, Floats], count: int) -> Responses:
         # The function gets copies, as it may well change its arguments in place.
-        count = len(next(iter(values.values())))
         if self.vectorized:
-            return self._read(self.function(**{n: v.copy() for n, v in values.items()}), count)
-        g = np.empty((count, len(self.limit_states)) if self.limit_states else count)
-        for i in range(count):
-            point = {n: v.item(i) if v.ndim == 1 else v[i].copy() for n, v in values.items()}
-            answer = self.function(**point)
-            g[i] = answer if isinstance(answer, float) and g.ndim == 1 else self._read(answer, 1)[0]
-        return g
+            answer = self.function(**{name: x.copy() for name, x in values.items()})
+            return responses_in(answer, count, self.limit_states)
+        return Responses.stacked([self._call(values, i) for i in range(count)])
 
-    def _read(self, answer: Any, count: int) -> Floats:
-        names = self.limit_states
-        if not names:
-            return _numbers(answer, count)
-        if isinstance(answer, Mapping) and answer.keys() == set(names):
-            answer = [answer[name] for name in names]
-        elif isinstance(answer, np.ndarray) and answer.ndim:
-            answer = list(answer.T)
-        if not isinstance(answer, list | tuple) or len(answer) != len(names):
-            raise RunError(
-                f"The model returned {repr(answer)[:80]}. Return a dict or a list with one value "
-                f"for each of {', '.join(names)}."
-            )
-        return np.column_stack([_numbers(column, count) for column in answer])
+    def _call(self, values: Mapping[str, Floats], i: int) -> Responses:
+        point = {name: x.item(i) if x.ndim == 1 else x[i].copy() for name, x in values.items()}
+        return responses_in(self.function(**point), None, self.limit_states)
 
     def identity(self) -> dict[str, str]:
         if isinstance(self.function, SourceFunction):
@@ -96,29 +86,3 @@ def _modules_of_script() -> CarriedFiles | None:
     }
     inside = sorted(path for path in files if path.is_relative_to(folder) and path.is_file())
     return CarriedFiles(folder, inside) if inside else None
-
-
-def _numbers(answer: Any, count: int) -> Floats:
-    """A wrong kind of answer is a fault of the function and not of the point: it always stops."""
-    try:
-        g = np.asarray(answer)
-    except ValueError:
-        g = np.asarray(None)
-    if g.dtype.kind == "c":
-        # Python's own power of a negative float.
-        g = np.where(g.imag == 0, g.real, np.nan)
-    if g.dtype.kind == "b":
-        raise RunError(
-            "The model returned True or False. Return g, a number that is <= 0 at failure."
-        )
-    if g.dtype.kind not in "fiu":
-        raise RunError(f"The model returned {repr(answer)[:80]}. Return g, a number.")
-    if g.size != count:
-        raise RunError(
-            f"The model returned an array of shape {g.shape} for {count} point(s). Return one g "
-            "for each point, or name several in limit_states. A vectorised function gets "
-            "vectors as (points, size)."
-        )
-    if np.ma.is_masked(answer):  # such as np.ma.sqrt of a negative number
-        g = np.where(np.ma.getmaskarray(answer), np.nan, g)
-    return g.astype(float).ravel()

@@ -11,12 +11,12 @@ from hpcrel.numerics.averages import Average
 from hpcrel.numerics.weighted_samples import WeightedSamples
 from hpcrel.postprocess.sensitivities import row_of, sensitivities
 from hpcrel.runtime.evaluator import Evaluator
-from hpcrel.runtime.problem import response
+from hpcrel.runtime.problem import g_of
 
 
 def derived_results(evaluator: Evaluator, estimate: Estimate) -> dict[str, Any]:
     """As keys of a `Result`. They cost no model call."""
-    if not estimate.pf or estimate.pf == 1 or evaluator.problem.is_data:
+    if not estimate.pf or estimate.pf == 1:
         return {}
     inputs, seed = evaluator.inputs, evaluator.problem.seed_input
     samples = estimate.samples() if estimate.samples else WeightedSamples()
@@ -51,8 +51,8 @@ def _curve(curve: dict[float, Average], estimate: Estimate) -> list[dict[str, An
 
 def _likeliest_failure(evaluator: Evaluator) -> Floats | None:
     nearest: tuple[float, list[float]] = (math.inf, [])
-    for rows in (rows for parts in evaluator.ledger.design.rounds for rows in parts):
-        if len(u := rows["u"][response(rows) <= 0]):
+    for rows in evaluator.ledger.log.pieces():
+        if len(u := rows["u"][g_of(rows) <= 0]):
             radii = np.einsum("ij,ij->i", u, u)
             nearest = min(nearest, (float(radii.min()), min(u[radii == radii.min()].tolist())))
     return np.array(nearest[1]) if nearest[1] else None

@@ -6,8 +6,11 @@ from collections.abc import Iterable, Iterator, Sequence
 from pathlib import Path
 from typing import Any
 
+import numpy as np
+
 from hpcrel.report.stored import StoredRun, with_unit
 from hpcrel.report.writing import writing
+from hpcrel.store.responses import blocks
 
 Table = Iterable[Sequence[Any]]
 """A header, and then the rows."""
@@ -85,6 +88,12 @@ def _design(run: StoredRun) -> Table:
     for place, name in enumerate(run.job["columns"]["limit_states"]):
         header.append(f"{name} (limit state)")
         columns.append(run.arrays["limit_states"][:, place])
-    yield header
-    for x, *rest in zip(run.x, *(column.tolist() for column in columns), strict=True):
-        yield [*x.tolist(), *rest]
+    if run.arrays["source"].any():
+        header.append("source (of the call)")
+        columns.append(np.vectorize(run.source_names().get, otypes=[object])(run.arrays["source"]))
+    labels = run.layout.labels() if run.layout else []
+    yield header + [f"{name} (response)" if name in header else name for name in labels]
+    for rows in blocks(len(run.g), len(header) + len(labels)):
+        parts = (column[rows].tolist() for column in columns)
+        for x, responses, *rest in zip(run.x[rows], run.responses(rows), *parts, strict=True):
+            yield [*x.tolist(), *rest, *responses.tolist()]

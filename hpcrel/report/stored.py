@@ -9,13 +9,13 @@ import numpy as np
 
 from hpcrel._arrays import Floats
 from hpcrel._errors import InvalidInput
-from hpcrel._files import read_json
 from hpcrel.inputs import Inputs
+from hpcrel.models.responses import Layout
 from hpcrel.store import run_file
 from hpcrel.store.folder import RunFolder
-from hpcrel.store.journal import Kind, call_type, joined, read_records
+from hpcrel.store.journal import Journal
 
-_COLUMNS = ("x", "u", "g", "limit_states", "errors", "started", "seconds")
+_COLUMNS = ("x", "u", "g", "limit_states", "errors", "started", "seconds", "source")
 
 
 @dataclass
@@ -30,6 +30,8 @@ class StoredRun:
     """The `run.h5`, unless it is missing or out of date."""
     attempts: list[float] = field(default_factory=list)
     """When each began."""
+    journal: Journal | None = None
+    """Where there is no `file`."""
 
     @property
     def is_finished(self) -> bool:
@@ -88,6 +90,28 @@ class StoredRun:
         values = [point.get(name) for name in self.names]
         return None if None in values else np.array(values)
 
+    @cached_property
+    def layout(self) -> Layout | None:
+        """Of the responses that are stored beyond g and the named limit states."""
+        if self.file is not None:
+            return run_file.read_layout(self.file)
+        return self.journal.responses.layout if self.journal else None
+
+    def responses(self, rows: slice) -> Floats:
+        if self.layout is None:
+            return self.x[rows, :0]
+        if self.file is not None:
+            return run_file.read_responses(self.file, self.layout, rows).table
+        assert self.journal is not None
+        return self.journal.responses.at(self.x[rows]).table
+
+    def source_names(self) -> dict[int, str]:
+        """For the values of the array `source`."""
+        listed = run_file.read_sources(self.file) if self.file else []
+        names = {int(n): f"reuse {n}" for n in np.unique(self.arrays["source"])}
+        names |= {number: source.get("path", "") for number, source in enumerate(listed)}
+        return names | {0: "this run", run_file.UNKNOWN_SOURCE: "design"}
+
     def inner_runs(self) -> dict[str, Path]:
         """The `run.h5` of each run of repeats or of a study, by the name of its folder."""
         inner = RunFolder(self.folder).inner_folders()
@@ -113,20 +137,16 @@ def read_run(path: Path) -> StoredRun:
     stored = read_run(folder.run_file) if folder.run_file.exists() else None
     if stored is None or any(stored.result[key] != state[key] for key in ("status", "calls")):
         stored = _from_journal(folder, state)
-    claims = map(read_json, sorted(folder.journal_folder.glob("attempt-*.json")))
-    stored.attempts = [claim["started"] for claim in claims if claim]
+    stored.attempts = folder.attempt_times()
     return stored
 
 
 def _from_journal(folder: RunFolder, state: dict[str, Any]) -> StoredRun:
-    manifest = read_json(folder.journal_folder / "manifest.json")
+    manifest, journal = folder.manifest(), folder.journal()
     assert manifest is not None
-    files, journal = folder.journal_folder.glob("*.journal"), folder.journal()
-    rounds = {key for file in files for kind, key, _ in read_records(file) if kind == Kind.CALLS}
-    rows = joined((journal.calls(key) for key in sorted(rounds)), call_type(*manifest["layout"]))
-    rows = rows[np.argsort(rows["started"], kind="stable")]
+    rows = journal.every_call()
     # The heartbeat lags behind the journal.
     counts = {"calls": len(rows), "calls_failed": int(rows["errors"].sum())}
     state |= {key: max(state[key], count) for key, count in counts.items()}
     arrays = {name: np.ascontiguousarray(rows[name]) for name in _COLUMNS}
-    return StoredRun(folder.path, state, manifest["job"], arrays, None)
+    return StoredRun(folder.path, state, manifest["job"], arrays, None, journal=journal)

@@ -155,7 +155,7 @@ def _record(run: StoredRun) -> Iterator[tuple[str, Table]]:
             f"{k} = {json.dumps(v)}" for k, v in options if k != "name" and v not in (None, {})
         )
         rows.append(("options", ", ".join(given)))
-    calls = "{calls:,}, of which {calls_reused:,} from earlier attempts".format(**result)
+    calls = "{calls:,}, of which {calls_reused:,} from earlier attempts or runs".format(**result)
     rows += [("calls", calls), *detail_rows(result["details"])]
     if usage := result.get("workers"):
         rows.append(

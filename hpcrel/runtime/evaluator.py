@@ -1,6 +1,5 @@
 """The one door to the model. It batches, distributes, counts, journals, replays and budgets."""
 
-import math
 import time
 from collections.abc import Callable, Iterator, Sequence
 from functools import partial
@@ -9,64 +8,62 @@ from typing import Any, TypeVar
 import numpy as np
 from numpy.typing import NDArray
 
-from hpcrel._arrays import Floats
-from hpcrel.runtime import signals, tasks
+from hpcrel._arrays import Floats, Ints
+from hpcrel.runtime import tasks
 from hpcrel.runtime.backends.base import Backend
+from hpcrel.runtime.budget import Budget
 from hpcrel.runtime.dispatch import Dispatcher
-from hpcrel.runtime.ledger import Ledger
-from hpcrel.runtime.problem import response
+from hpcrel.runtime.problem import Problem, g_of
 from hpcrel.runtime.randomness import Randomness
+from hpcrel.runtime.reuse import EarlierCalls
 from hpcrel.runtime.samples import SampleRounds
 from hpcrel.runtime.tasks import Line, Search
 from hpcrel.runtime.worker import PlainTask, Reply, Setup
-from hpcrel.store.journal import TOTALS, Journal, Rows
+from hpcrel.store.journal import Journal, Rows, joined
+from hpcrel.store.responses import blocks
 
 Argument = TypeVar("Argument")
 Value = TypeVar("Value")
 Decision = TypeVar("Decision", bound=NDArray[Any])
 
 
-class BudgetSpent(Exception):
-    """The next round does not fit in what is left of `max_calls`."""
-
-
-class Evaluator:
+class Evaluator(Budget):
     """g in standard normal space. No answer depends on the back end or on earlier attempts."""
 
     def __init__(
-        self, setup: Setup, backend: Backend, max_calls: int, journal: Journal | None = None
+        self,
+        setup: Setup,
+        backend: Backend,
+        max_calls: int,
+        journal: Journal | None = None,
+        earlier: EarlierCalls | None = None,
     ) -> None:
+        super().__init__(setup, max_calls, journal)
+        assert isinstance(setup.problem, Problem)
+        self.problem = setup.problem
         self.inputs = setup.problem.inputs
         self.dimension = self.inputs.dimension
-        self.ledger = Ledger(setup, journal)
-        self.stage = "starting"
-        self.problem = setup.problem
-        self.likely_calls = math.inf
-        """A forecast of the run's calls. It limits running ahead, and changes no answer."""
-        self._max_calls = max_calls
+        self.earlier = earlier or EarlierCalls(setup.problem)
         self._backend = backend
         self._sampling: SampleRounds | None = None
         self._dispatcher = Dispatcher(backend)
         backend.start(setup)
 
     @property
-    def remaining(self) -> int:
-        return self._max_calls - self.ledger.calls
-
-    @property
     def calls_ahead(self) -> int:
-        """Calls of this attempt that are made and journalled, but that no answer rests on yet."""
         return self._sampling.calls_ahead if self._sampling else 0
 
     def points(self, u: Floats) -> Floats:
         """g at each row of u, as one parallel round."""
-        self._afford(len(u))
+        known, matches = self._known(u, np.arange(len(u)))
+        self._afford(len(u) - len(known))
         key = self.ledger.open_round("points", u)
-        g = np.full(len(u), np.nan)
-        stored = self.ledger.stored_calls(key)
+        stored = self._with_evidence(key, self.ledger.stored_calls(key), known, matches)
         self.ledger.add_calls(stored, reused=True)
-        g[stored["item"]] = response(stored)
+        g = np.full(len(u), np.nan)
+        g[stored["item"]] = g_of(stored)
         missing = np.flatnonzero(np.isnan(g))
+        self._afford(len(missing))
 
         def task(part: range) -> Any:
             items = missing[part.start : part.stop]
@@ -75,7 +72,7 @@ class Evaluator:
         def receive(reply: Reply) -> None:
             self.ledger.receive(key, reply)
             for rows in reply.rows:
-                g[rows["item"]] = response(rows)
+                g[rows["item"]] = g_of(rows)
 
         self._dispatcher.run("points", [range(len(missing))], task, receive)
         return g
@@ -102,7 +99,7 @@ class Evaluator:
             share = self.remaining // len(unfinished)
             for line in unfinished:
                 line.allowance = len(line.t) + share
-                self._replay(line, stored[starts[line.item] : starts[line.item + 1]])
+                self._replay(key, line, stored[starts[line.item] : starts[line.item + 1]])
             todo = [line for line in unfinished if not line.finished]
             task = partial(_line_task, key, todo)
             self._dispatcher.run("lines", [range(len(todo))], task, receive)
@@ -122,6 +119,7 @@ class Evaluator:
             self._backend,
             source,
             sizes,
+            partial(self._known_samples, source, keep_points),
             budget=self.remaining,
             first_total=keep_points,
         )
@@ -131,21 +129,21 @@ class Evaluator:
             yield rounds.samples, rounds.failures
 
     def settle(self) -> None:
-        """End a run: wait for the calls that ran ahead, so that they reach the journal."""
         self._dispatcher.settle()
 
-    def adopt(self, u: Floats, g: Floats, *, reused: bool = True) -> None:
-        """Put evaluations from an earlier design, or rows of a data set, on the books."""
-        self._afford(len(u))
-        self.ledger.open_round("adopted", u if reused else np.empty(0))
-        rows = self.problem.blank_rows(u)
-        rows["item"], rows["g"] = np.arange(len(u)), g
-        self.ledger.add_calls(rows, reused=reused)
+    def adopt_evidence(self) -> tuple[Floats, Floats]:
+        """Put every earlier call of this simulator on the books, and return their u and g.
 
-    def adopt_total(self, calls: int, failures: int) -> None:
-        """The same for a whole data set, which is not copied."""
-        self._afford(calls)
-        self.ledger.add_totals(np.array([(0, calls, failures)], TOTALS), reused=False)
+        They come from `reuse`, and from attempts at this run by an earlier revision of its method.
+        """
+        inherited, known = self.ledger.inherit(), self.earlier.evidence.copy()
+        known["item"] = matches = np.arange(len(known))
+        if len(known):
+            key = self.ledger.open_round("evidence", known["u"])
+            known = self._with_evidence(key, self.ledger.stored_calls(key), known, matches)
+            self.ledger.adopt(known)
+        rows = joined([inherited, known], self.ledger.log.row_type)
+        return rows["u"].copy(), g_of(rows)
 
     def map(
         self, function: Callable[[Argument], Value], arguments: Sequence[Argument]
@@ -170,22 +168,54 @@ class Evaluator:
         self.ledger.add_decision(label, decision, time.perf_counter() - start)
         return decision
 
-    def _afford(self, calls: int) -> None:
-        signals.check()
-        if calls > self.remaining:
-            raise BudgetSpent
+    def _known(self, u: Floats, items: Ints) -> tuple[Rows, Ints]:
+        """Rows for those points that the simulator was run at before, and their evidence."""
+        if not len(self.earlier.evidence):
+            return self.earlier.evidence, items[:0]
+        rows = self.problem.blank_rows(u)
+        rows["item"], matches = items, self.earlier.matches(rows)
+        return rows[matches >= 0], matches[matches >= 0]
 
-    def _replay(self, line: Line, stored: Rows) -> None:
-        """Feed the line its stored calls for as long as its search asks for more."""
-        first = len(line.t)
-        while line.next_step() is not None:
+    def _with_evidence(self, key: int, stored: Rows, known: Rows, matches: Ints) -> Rows:
+        """The stored calls of a round, and the known ones that are not yet among them."""
+        if not len(known):
+            return stored
+        new, parts = ~np.isin(known["item"], stored["item"]), [stored]
+        known, matches = known[new], matches[new]
+        for part in blocks(len(known), self.earlier.width):
+            rows = known[part]
+            responses = self.earlier.answer(rows, matches[part])
+            parts.append(rows[np.isfinite(rows["g"])])
+            self.ledger.copy_in(key, rows, responses)
+        rows = joined(parts, stored.dtype)
+        return rows[np.argsort(rows["item"], kind="stable")]
+
+    def _known_samples(self, source: Randomness, count: int, key: int) -> Rows:
+        """An earlier run with this seed drew the same samples, from the first on."""
+        items = range(min(count, len(self.earlier.evidence)))
+        known = self._known(source.normal_rows(items, self.dimension), np.array(items, np.int64))
+        return self._with_evidence(key, self.ledger.stored_calls(key), *known)
+
+    def _replay(self, key: int, line: Line, stored: Rows) -> None:
+        """Feed the line its stored and known calls for as long as its search asks for more."""
+        first, found = len(line.t), []
+        while (t := line.next_step()) is not None:
             step = len(line.t)
-            if step >= len(stored) or stored["step"][step] != step:
+            if step < len(stored) and stored["step"][step] == step:
+                row = stored[step : step + 1]
+            elif len(self.earlier.evidence):
+                u = line.origin + np.array([[t]]) * line.direction
+                known, matches = self._known(u, np.array([line.item]))
+                known["step"], known["t"] = step, t
+                if not len(row := self._with_evidence(key, stored[:0], known, matches)):
+                    break
+            else:
                 break
-            line.t.append(float(stored["t"][step]))
-            line.g.append(float(response(stored[step : step + 1])[0]))
+            found.append(row)
+            line.t.append(float(row["t"][0]))
+            line.g.append(float(g_of(row)[0]))
         if len(line.t) > first:
-            self.ledger.add_calls(stored[first : len(line.t)], reused=True)
+            self.ledger.add_calls(joined(found, stored.dtype), reused=True)
 
 
 def _line_task(key: int, lines: list[Line], part: range) -> Any:

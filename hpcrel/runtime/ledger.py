@@ -8,9 +8,14 @@ import numpy as np
 from numpy.typing import NDArray
 
 from hpcrel._arrays import Floats
+from hpcrel._errors import RunError
+from hpcrel.models.responses import Layout, Responses
+from hpcrel.runtime.problem import Problem
 from hpcrel.runtime.worker import Reply, Setup
-from hpcrel.store.journal import Journal, Kind, Rows, call_type, calls_in, encode_array
-from hpcrel.store.run_file import Design
+from hpcrel.store.call_log import CallLog
+from hpcrel.store.journal import Journal, Rows, call_type, calls_in, encode_array
+from hpcrel.store.records import Kind
+from hpcrel.store.responses import encode_responses, point_keys
 
 # Points that differ by rounding alone, as on another processor, give one key.
 _KEY_RESOLUTION = 2.0**-24
@@ -22,13 +27,18 @@ def _key(*parts: bytes) -> int:
 
 class Ledger:
     def __init__(self, setup: Setup, journal: Journal | None) -> None:
-        problem = setup.problem
+        self._problem = problem = setup.problem
         row_type = call_type(*problem.layout)
-        self.design = Design(problem.inputs.names, problem.limit_states, row_type)
+        self.log = CallLog(problem.names, problem.limit_states, row_type)
         self.calls = self.reused = self.errors = self.counted_as_failure = 0
+        self.borrowed = 0
+        """Of the calls, those that other runs paid for."""
         self._journal = journal or Journal([], row_type)
         self._writer = setup.new_writer()
-        self._keeps_failed = problem.on_error == "failure"
+        self._keeps_failed = isinstance(problem, Problem) and problem.on_error == "failure"
+        self._layout: Layout | None = None
+        self._note_layout(setup.layout)
+        self._adopted = np.empty(0, np.uint64)
         self._seen: Counter[int] = Counter()
         self._history = 0
 
@@ -43,20 +53,52 @@ class Ledger:
         self._seen[content] += 1
         key = _key(b"%d %d" % (content, self._seen[content]))
         self._history = _key(b"%d %d" % (self._history, key))
-        self.design.rounds.append([])
+        self.log.rounds.append([])
         return key
 
     def stored_calls(self, key: int) -> Rows:
         """A failed call is replayed only if it counts as failure; otherwise it gets a new try."""
-        rows = self._journal.calls(key)
-        return rows if self._keeps_failed or not len(rows) else rows[~np.isnan(rows["g"])]
+        return self._usable(self._journal.calls(key))
+
+    def inherit(self) -> Rows:
+        """Book the calls of earlier revisions of the method."""
+        rows = self._usable(self._journal.inherited())
+        rows = rows.compress(rows["source"] == 0)
+        if len(rows):
+            self.open_round("inherited", rows["u"])
+            rows["item"], rows["step"] = np.arange(len(rows)), 0
+            self.adopt(rows)
+        return rows
+
+    def adopt(self, rows: Rows) -> None:
+        """Book calls before any is asked for. If one is later on, that adds nothing."""
+        self.add_calls(rows, reused=True)
+        self._adopted = np.append(self._adopted, point_keys(rows["x"]))
+
+    def copy_in(self, key: int, rows: Rows, responses: Responses | None) -> None:
+        """Journal calls of other runs, so that this one's folder holds all that it rests on."""
+        assert isinstance(self._problem, Problem)
+        if responses is not None:
+            self._note_layout(responses.layout)
+            if self._writer and not self._problem.model.is_stored_whole(responses.layout):
+                self._write(Kind.RESPONSES, 0, encode_responses(rows["x"], responses), 0.0)
+        self._write(Kind.CALLS, key, rows[np.isfinite(rows["g"])].tobytes(), 0.0)
+
+    def add_hints(self, count: int) -> None:
+        """They count as calls that the result rests on, but are not this model's values."""
+        self._count(count, reused=True)
+        self.borrowed += count
 
     def stored_totals(self, key: int) -> Rows:
         return self._journal.totals(key)
 
     def add_calls(self, rows: Rows, *, reused: bool) -> None:
+        if reused and len(rows) and len(self._adopted):
+            rows = rows[~np.isin(point_keys(rows["x"]), self._adopted)]
         if len(rows):
-            self.design.rounds[-1].append(rows)
+            self.log.rounds[-1].append(rows)
+            if reused:
+                self.borrowed += int(np.count_nonzero(rows["source"]))
             self._count(len(rows), reused)
             self.errors += int(rows["errors"].sum())
             if self._keeps_failed:
@@ -64,7 +106,7 @@ class Ledger:
 
     def add_totals(self, totals: Rows, *, reused: bool) -> None:
         if len(totals):
-            self.design.totals.append(totals)
+            self.log.totals.append(totals)
             self._count(calls_in(totals), reused)
 
     def receive(self, key: int, reply: Reply) -> None:
@@ -80,15 +122,32 @@ class Ledger:
     def journal(self, key: int, reply: Reply) -> None:
         """Write for a worker that cannot see the run's folder."""
         if not reply.journalled:
+            for payload in reply.responses:
+                self._write(Kind.RESPONSES, 0, payload, 0.0)
             for kind, parts in ((Kind.CALLS, reply.rows), (Kind.TOTALS, reply.totals)):
                 if parts and self._writer is not None:
                     self._write(kind, key, b"".join(p.tobytes() for p in parts), reply.seconds)
+        reply.responses = []
+        try:
+            self._note_layout(reply.layout)
+        except RunError as error:  # The other workers' calls must still come in.
+            reply.stopped_by = reply.stopped_by or error
 
     def stored_decision(self, label: str) -> NDArray[Any] | None:
         return self._journal.decision(self._decision_key(label))
 
     def add_decision(self, label: str, decision: NDArray[Any], seconds: float) -> None:
         self._write(Kind.DECISION, self._decision_key(label), encode_array(decision), seconds)
+
+    def _usable(self, rows: Rows) -> Rows:
+        return rows if self._keeps_failed or not len(rows) else rows[~np.isnan(rows["g"])]
+
+    def _note_layout(self, layout: Layout | None) -> None:
+        if self._layout is None and layout is not None and isinstance(self._problem, Problem):
+            self._layout = layout
+            self.log.has_responses = not self._problem.model.is_stored_whole(layout)
+        elif self._layout is not None and layout is not None:
+            self._layout.check_same(layout)
 
     def _decision_key(self, label: str) -> int:
         return _key(b"%d" % self._history, label.encode())

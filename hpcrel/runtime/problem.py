@@ -1,7 +1,8 @@
-"""The inputs, the model and what to do when it fails: everything a worker needs."""
+"""What a job is about: a model with its inputs, or a data set of runs that were made before."""
 
 from collections.abc import Mapping
-from dataclasses import dataclass
+from dataclasses import dataclass, field
+from functools import cached_property
 from typing import Any, Literal
 
 import numpy as np
@@ -10,45 +11,77 @@ from hpcrel._arrays import Floats, Ints
 from hpcrel.data.past_runs import PastRuns
 from hpcrel.inputs import Inputs
 from hpcrel.models.base import Model
-from hpcrel.models.system import System
+from hpcrel.models.function import FunctionSimulator
 from hpcrel.store.journal import Rows, call_type
+
+Remarks = tuple[tuple[str, ...], dict[str, Any]]
+"""The warnings and details that belong in every result, such as that data are synthetic."""
 
 
 @dataclass(frozen=True)
 class Problem:
+    """Everything that a worker needs."""
+
     inputs: Inputs
     model: Model
     retries: int = 0
     on_error: Literal["stop", "failure"] = "stop"
-    system: System | None = None
     latent: tuple[str, ...] = ()
     """The inputs that an emulator may not see, `seed_input` among them."""
     seed_input: str | None = None
+    files: Mapping[str, str] = field(default_factory=dict)
+    """Digests of the files that the simulator depends on."""
+    question: Mapping[str, str] = field(default_factory=dict)
+    """Named parts that change whenever the same responses give another g."""
+    unit: str | None = None
 
     @property
-    def is_data(self) -> bool:
-        return isinstance(self.model, PastRuns)
+    def names(self) -> tuple[str, ...]:
+        return self.inputs.names
 
     @property
     def limit_states(self) -> tuple[str, ...]:
-        return self.system.names if self.system else ()
+        return self.model.limit_states.names
 
     @property
     def layout(self) -> tuple[int, int, int]:
-        return self.inputs.dimension, len(self.inputs.names), len(self.limit_states)
+        return self.inputs.dimension, len(self.names), len(self.limit_states)
 
-    def identity(self) -> dict[str, str]:
-        system = {"system": f"{self.system.names} {self.system.cut_sets}"} if self.system else {}
+    @cached_property
+    def read_columns(self) -> Ints:
+        """The columns of x that the simulator gets."""
+        columns = np.arange(len(self.names))
+        slices = [part for n, part in self.inputs.physical_slices.items() if n in self.model.reads]
+        return np.concatenate([columns[:0], *(columns[part] for part in slices)])
+
+    def simulator(self) -> dict[str, str]:
+        """Where these parts are equal, equal inputs give equal responses."""
+        simulator, parts = self.model.simulator, {"reads": ", ".join(sorted(self.model.reads))}
+        if isinstance(simulator, FunctionSimulator) and simulator.limit_states:
+            parts["returns"] = ", ".join(simulator.limit_states)
+        return simulator.identity() | dict(self.files) | parts
+
+    def describe(self) -> dict[str, Any]:
+        """The inputs, and under `model` all else that a resumed run must share."""
         latent = {"latent": ", ".join(sorted(self.latent))} if self.latent else {}
-        return self.model.identity() | system | latent
+        model = self.model.simulator.identity() | dict(self.question) | latent | dict(self.files)
+        return self.inputs.describe() | {"model": model}
 
-    def remarks(self) -> tuple[tuple[str, ...], dict[str, Any]]:
-        """The warnings and details that belong in every result, such as that data are synthetic."""
-        if not isinstance(self.model, PastRuns):
+    def record(self) -> dict[str, Any]:
+        """What is stored with a run, for its report and for jobs that reuse its calls."""
+        described = self.describe()
+        described["model"] |= {"retries": self.retries, "on_error": self.on_error}
+        units = {"inputs": self.inputs.units(), "g": self.unit}
+        more = {"simulator": self.simulator(), "question": dict(self.question), "units": units}
+        return described | more
+
+    def remarks(self) -> Remarks:
+        """A function with a default for a misspelt parameter would otherwise run in silence."""
+        used = {*self.model.reads, *self.model.limit_states.inputs}
+        unused = [name for name in self.inputs.shapes if name not in used]
+        if not unused or not isinstance(self.model.simulator, FunctionSimulator):
             return (), {}
-        rows, own_inputs = self.model.data.rows, self.model.distribution is None
-        reference = self.model.failures / rows if own_inputs and self.model.failures else None
-        return self.model.notes, {"data_rows": rows, "reference_pf": reference}
+        return (f"Neither the function nor g uses these inputs: {', '.join(unused)}.",), {}
 
     def visible_columns(self) -> Ints:
         """The standard normal variables that are not latent."""
@@ -56,15 +89,12 @@ class Problem:
         slices = [part for n, part in self.inputs.normal_slices.items() if n not in self.latent]
         return np.concatenate([columns[:0], *(columns[part] for part in slices)])
 
-    def evaluate(self, values: Mapping[str, Floats]) -> Floats:
-        """A row for each point: g, and then the limit states that a system makes it from."""
+    def values(self, x: Floats) -> dict[str, Floats]:
+        """The inputs by name, as the model takes them."""
+        values: dict[str, Any] = self.inputs.split(x)
         if self.seed_input is not None:
-            seeds: Any = values[self.seed_input].astype(np.int64)
-            values = {**values, self.seed_input: seeds}
-        answer = self.model.evaluate(values)
-        if self.system is None:
-            return answer[:, None]
-        return np.column_stack([self.system.combine(answer), answer])
+            values[self.seed_input] = values[self.seed_input].astype(np.int64)
+        return values
 
     def blank_rows(self, u: Floats) -> Rows:
         """Journal rows for these points of standard normal space, yet to be evaluated."""
@@ -75,10 +105,53 @@ class Problem:
 
     def show(self, x: Floats) -> str:
         """A point in physical units, in full precision so that it can be run again."""
-        pairs = zip(self.inputs.names, x.tolist(), strict=True)
+        pairs = zip(self.names, x.tolist(), strict=True)
         return ", ".join(f"{name} = {value!r}" for name, value in pairs)
 
 
-def response(rows: Rows) -> Floats:
+@dataclass(frozen=True)
+class DataProblem:
+    """Its runs can be read, but no new one can be made."""
+
+    runs: PastRuns
+    units: Mapping[str, str] = field(default_factory=dict)
+    """In place of the file's own."""
+    limit_states = ()
+
+    @property
+    def names(self) -> tuple[str, ...]:
+        return self.runs.data.inputs
+
+    @property
+    def layout(self) -> tuple[int, int, int]:
+        return len(self.names), len(self.names), 0
+
+    def describe(self) -> dict[str, Any]:
+        given = self.runs.distribution.describe() if self.runs.distribution else {}
+        return {"data.inputs": list(self.names), **given, "model": self.runs.identity()}
+
+    def record(self) -> dict[str, Any]:
+        runs, described = self.runs, self.describe()
+        described["model"] |= {"retries": 0, "on_error": "stop"}
+        units = runs.data.units | (runs.distribution.units() if runs.distribution else {})
+        units |= self.units
+        inputs = {name: units[name] for name in self.names if units[name]}
+        output = runs.data.output
+        return described | {
+            "units": {"inputs": inputs, "g": units[output] or None},
+            "data": {"output": output, "threshold": runs.threshold, "above": runs.fails_above},
+        }
+
+    def remarks(self) -> Remarks:
+        runs = self.runs
+        rows, has_own_inputs = runs.data.rows, runs.distribution is None
+        reference = runs.failures / rows if has_own_inputs and runs.failures else None
+        return runs.notes, {"data_rows": rows, "reference_pf": reference}
+
+
+AnyProblem = Problem | DataProblem
+
+
+def g_of(rows: Rows) -> Floats:
     """g as methods see it: a call that failed, and counts as failure, is minus infinity."""
     return np.where(np.isnan(rows["g"]), -np.inf, rows["g"])

@@ -8,7 +8,7 @@ import bisect
 import itertools
 import math
 from collections import deque
-from collections.abc import Iterator
+from collections.abc import Callable, Iterator
 from dataclasses import dataclass
 from functools import partial
 from typing import Any
@@ -19,7 +19,7 @@ from hpcrel.runtime import tasks
 from hpcrel.runtime.backends.base import Backend
 from hpcrel.runtime.dispatch import Dispatcher, Round
 from hpcrel.runtime.ledger import Ledger
-from hpcrel.runtime.problem import response
+from hpcrel.runtime.problem import g_of
 from hpcrel.runtime.randomness import Randomness
 from hpcrel.runtime.worker import PlainTask, Reply, Task
 from hpcrel.store.journal import Rows, calls_in
@@ -47,6 +47,7 @@ class SampleRounds:
         backend: Backend,
         source: Randomness,
         sizes: Iterator[int],
+        stored_calls: Callable[[int], Rows],
         *,
         budget: int,
         first_total: int,
@@ -54,9 +55,10 @@ class SampleRounds:
         """Samples from number `first_total` on are stored as block totals."""
         self.samples = self.failures = self.calls_ahead = 0
         self._ledger, self._backend, self._source = ledger, backend, source
-        self._budget, self._first_total = budget, first_total
         self._key = ledger.open_round(f"samples {source.seed} {source.purpose}")
-        self._stored = ledger.stored_calls(self._key), ledger.stored_totals(self._key)
+        self._stored = stored_calls(self._key), ledger.stored_totals(self._key)
+        budget += int(np.count_nonzero(self._stored[0]["source"]))
+        self._budget, self._first_total = budget, first_total
         edges = (min(edge, budget) for edge in itertools.accumulate(sizes, initial=0))
         self._unplanned = itertools.starmap(range, itertools.pairwise(edges))
         self._later: deque[_Planned] = deque()
@@ -128,7 +130,7 @@ def _calls(reply: Reply) -> int:
 
 
 def _failures(calls: list[Rows], totals: list[Rows]) -> int:
-    in_calls = sum(int((response(rows) <= 0).sum()) for rows in calls)
+    in_calls = sum(int((g_of(rows) <= 0).sum()) for rows in calls)
     return in_calls + sum(int(blocks["failures"].sum()) for blocks in totals)
 
 

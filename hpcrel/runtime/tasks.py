@@ -7,7 +7,7 @@ from typing import Any, Protocol
 import numpy as np
 
 from hpcrel._arrays import Floats, Ints
-from hpcrel.runtime.problem import response
+from hpcrel.runtime.problem import g_of
 from hpcrel.runtime.randomness import Randomness
 from hpcrel.runtime.worker import Worker
 
@@ -50,9 +50,11 @@ def evaluate_samples(
 ) -> None:
     """Workers draw their own samples, so bulk sampling sends no points."""
     dimension = worker.problem.inputs.dimension
-    size = max(1, _VALUES_AT_ONCE // dimension)
-    for start in range(0, len(items), size):
-        block = items[start : start + size]
+    while items:
+        size = max(1, _VALUES_AT_ONCE // dimension)
+        if worker.problem.model.peaks is None:
+            size = min(size, worker.points_at_once)
+        block, items = items[:size], items[size:]
         u = source.normal_rows(block, dimension)
         if as_totals:
             worker.count(round_key, block, u)
@@ -73,7 +75,7 @@ def search_lines(round_key: int, lines: list[Line], worker: Worker) -> list[Line
         rows["step"] = [len(line.t) for line in active]
         rows["t"] = t_values
         worker.evaluate(round_key, rows)
-        for (line, t), g in zip(steps, response(rows).tolist(), strict=True):
+        for (line, t), g in zip(steps, g_of(rows).tolist(), strict=True):
             line.t.append(t)
             line.g.append(g)
     return lines

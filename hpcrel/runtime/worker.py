@@ -1,5 +1,6 @@
 """Calling the model: the error policy, and journalling each result before it is sent back."""
 
+import functools
 import time
 import traceback
 import uuid
@@ -14,18 +15,23 @@ import numpy as np
 from hpcrel._arrays import Floats
 from hpcrel._errors import RunError
 from hpcrel.models.command.text import CallFailed
+from hpcrel.models.responses import MAX_RESPONSES, Layout, Responses
 from hpcrel.runtime import signals
-from hpcrel.runtime.problem import Problem
-from hpcrel.store.journal import TOTALS, JournalWriter, Kind, Rows
+from hpcrel.runtime.problem import AnyProblem, Problem
+from hpcrel.store.journal import TOTALS, Rows
+from hpcrel.store.records import JournalWriter, Kind
+from hpcrel.store.responses import encode_responses, rows_at_once
 
 
 @dataclass(frozen=True)
 class Setup:
     """What a worker is told once for each attempt."""
 
-    problem: Problem
+    problem: AnyProblem
     journal_folder: Path | None = None
     attempt: int = 0
+    layout: Layout | None = None
+    """Of the responses of earlier attempts."""
 
     def new_writer(self) -> JournalWriter | None:
         """None without a store, or on a machine that cannot see it."""
@@ -43,6 +49,9 @@ class Reply:
     value: Any = None
     rows: list[Rows] = field(default_factory=list)
     totals: list[Rows] = field(default_factory=list)
+    layout: Layout | None = None
+    responses: list[bytes] = field(default_factory=list)
+    """Records for the master to write, from a worker that cannot see the run's folder."""
     seconds: float = 0.0
     stopped_by: RunError | signals.Interrupted | None = None
 
@@ -63,9 +72,20 @@ class Worker:
         # Once it has freed an array this large, glibc keeps smaller ones' memory for reuse (see
         # mallopt(3)). Otherwise each temporary array of bulk sampling is paged in anew.
         np.empty(2**21)
-        self.problem = setup.problem
+        self._setup, self._layout = setup, setup.layout
         self._writer = setup.new_writer()
         self._reply = Reply(journalled=False)
+
+    @functools.cached_property
+    def problem(self) -> Problem:
+        """Only tasks that call the model ask for it."""
+        assert isinstance(self._setup.problem, Problem)
+        return self._setup.problem
+
+    @property
+    def points_at_once(self) -> int:
+        """So that their responses fit in memory, however many there turn out to be."""
+        return rows_at_once(self._layout.width if self._layout else MAX_RESPONSES)
 
     def run(self, task: "Task") -> Reply:
         self._reply = reply = Reply(journalled=self._writer is not None)
@@ -77,17 +97,19 @@ class Worker:
         finally:
             if self._writer is not None:
                 self._writer.close()
+        reply.layout = self._layout
         reply.seconds = time.perf_counter() - start
         return reply
 
     def evaluate(self, round_key: int, rows: Rows) -> None:
         """Fill in g, journalling each call to the model as soon as it returns."""
-        values = self.problem.inputs.split(np.ascontiguousarray(rows["x"]))
-        size = len(rows) if self.problem.model.vectorized else 1
+        values = self.problem.values(np.ascontiguousarray(rows["x"]))
+        vectorized = self.problem.model.simulator.vectorized
         done = 0
         try:
             while done < len(rows):
                 signals.check()
+                size = self.points_at_once if vectorized else 1
                 part = slice(done, done + size)
                 batch, started = rows[part], time.time()
                 cause = self._call(batch, {name: array[part] for name, array in values.items()})
@@ -103,8 +125,8 @@ class Worker:
     def count(self, round_key: int, items: range, u: Floats) -> None:
         """Journal how many of these points fail, and rows only for those whose call went wrong."""
         signals.check()
-        inputs, started = self.problem.inputs, time.time()
-        values = inputs.split(inputs.to_physical(u))
+        started = time.time()
+        values = self.problem.values(self.problem.inputs.to_physical(u))
         tried = self._attempt(values, len(u))
         if not tried.cause:
             failures = np.count_nonzero(tried.answer[:, 0] <= 0)
@@ -126,7 +148,7 @@ class Worker:
         self._reply.totals.append(totals)
 
     def _call(self, rows: Rows, values: dict[str, Floats]) -> str:
-        return self._complete(rows, values, self._attempt(values, len(rows)))
+        return self._complete(rows, values, self._attempt(values, len(rows), rows["x"]))
 
     def _complete(self, rows: Rows, values: dict[str, Floats], tried: _Try) -> str:
         """Fill in g, with retries. Returns why the first failed row failed, if one did."""
@@ -151,28 +173,51 @@ class Worker:
     def _retry(self, row: Rows, values: dict[str, Floats], cause: str) -> str:
         row["g"], row["errors"] = np.nan, 1
         for _ in range(self.problem.retries):
-            answer, _, cause = self._attempt(values, 1)
+            answer, _, cause = self._attempt(values, 1, row["x"])
             if not cause:
                 _fill(row, answer)
                 break
             row["errors"] += 1
         return cause
 
-    def _attempt(self, values: dict[str, Floats], count: int) -> _Try:
+    def _attempt(self, values: dict[str, Floats], count: int, x: Floats | None = None) -> _Try:
+        """With the points `x`, their responses are kept."""
+        model = self.problem.model
         try:
-            answer = self.problem.evaluate(values)
+            responses = model.simulate(values, kept=x is not None)
         except RunError:
             raise
         except (Exception, SystemExit) as error:
             # The signal may have killed a solver: that is no fault of this point.
             signals.check()
             return _Try(np.full((count, 1), np.nan), True, _describe(error))
+        if x is not None or model.peaks is None:
+            self._keep(responses, x)
+        answer = model.judge(values, responses)
         finite = np.isfinite(answer[:, 0])
         if finite.all():
             return _Try(answer, False, "")
         signals.check()
-        first = answer[~finite][0]
-        return _Try(answer, False, f"it returned {first[1:] if len(first) > 1 else first[0]}")
+        first = int(finite.argmin())
+        shown = answer[first, 1:] if answer.shape[1] > 1 else answer[first, 0]
+        if model.is_stored_whole(responses.layout) or not np.isfinite(responses.table[first]).any():
+            return _Try(answer, False, f"it returned {shown}")
+        return _Try(answer, False, f"g is {shown}, where it returned {responses.show(first)}")
+
+    def _keep(self, responses: Responses, x: Floats | None) -> None:
+        """Responses reach the journal before their calls, so that no stored call lacks them."""
+        if responses.layout is not self._layout:
+            if responses.is_blank:
+                return
+            if self._layout is not None:
+                self._layout.check_same(responses.layout)
+            self._layout = responses.layout
+        if x is None or self.problem.model.is_stored_whole(responses.layout):
+            return
+        if self._writer is not None:
+            self._writer.append(Kind.RESPONSES, 0, encode_responses(x, responses), 0.0)
+        elif self._setup.journal_folder is not None:
+            self._reply.responses.append(encode_responses(x, responses))
 
     def _journal(self, kind: Kind, round_key: int, rows: Rows, seconds: float) -> None:
         if self._writer is not None:

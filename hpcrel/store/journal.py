@@ -1,51 +1,39 @@
-"""The append-only, checksummed record of a run. Each writer has a file of its own."""
+"""What a run has recorded: its calls, block totals and decisions. Each writer has its own file."""
 
 import functools
 import io
-import os
-import struct
-import zlib
 from collections import defaultdict
-from collections.abc import Iterable, Iterator
-from enum import IntEnum
+from collections.abc import Iterable
 from pathlib import Path
 from typing import Any
 
 import numpy as np
 from numpy.typing import NDArray
 
-from hpcrel._files import FORMAT_VERSION, check_version, sync
+from hpcrel.store.migrations import upgraded_calls
+from hpcrel.store.records import Kind, read_records
+from hpcrel.store.responses import StoredResponses, point_keys
 
 Rows = NDArray[np.void]
 
 TASK_MARK = ".begun"
 """The suffix of an empty file beside the journal, which says that a worker has begun a task."""
 
-_MARK = b"\x89HPJ"
-_PREFIX = struct.Struct("<4sI")  # mark, CRC-32 of the header and the payload
-_HEADER = struct.Struct("<HHQI")  # format version, kind, key, payload length
-# A sync takes milliseconds, so it waits until this much model time is at stake. Until then a
-# record outlives a killed process, though not a crashed machine.
-_UNSYNCED_SECONDS = 0.1
-
-
-class Kind(IntEnum):
-    CALLS = 1
-    TOTALS = 2
-    DECISION = 3
-
-
 TOTALS = np.dtype([("start", "<i8"), ("stop", "<i8"), ("failures", "<i8")])
 
 
 @functools.cache
 def call_type(dimension: int, columns: int, limit_states: int) -> np.dtype[np.void]:
-    """One model evaluation. `item` and `step` place it in its round; g is NaN if it failed."""
+    """One model evaluation. `item` and `step` place it in its round; g is NaN if it failed.
+
+    `source` is 0 for a call of this run, and otherwise says which entry of `reuse` it came from.
+    """
     return np.dtype(
         [
             ("item", "<i8"),
             ("step", "<i4"),
             ("errors", "<i4"),
+            ("source", "<i8"),
             ("t", "<f8"),
             ("started", "<f8"),
             ("seconds", "<f8"),
@@ -72,60 +60,29 @@ def encode_array(array: NDArray[Any]) -> bytes:
     return buffer.getvalue()
 
 
-class JournalWriter:
-    """Appends records to one file, which is open only between `append` and `close`."""
-
-    def __init__(self, path: Path) -> None:
-        self._path = path
-        self._file: io.BufferedWriter | None = None
-        self._at_stake = 0.0
-        self._listed = False
-
-    def append(self, kind: Kind, key: int, payload: bytes, seconds: float) -> None:
-        """Add one record, which took `seconds` to compute."""
-        if self._file is None:
-            self._file = self._path.open("ab")
-        body = _HEADER.pack(FORMAT_VERSION, kind, key, len(payload)) + payload
-        self._file.write(_PREFIX.pack(_MARK, zlib.crc32(body)) + body)
-        self._file.flush()
-        self._at_stake += seconds
-        if self._at_stake >= _UNSYNCED_SECONDS:
-            os.fsync(self._file.fileno())
-            if not self._listed:
-                sync(self._path.parent)
-            self._at_stake, self._listed = 0.0, True
-
-    def close(self) -> None:
-        file, self._file = self._file, None
-        if file is not None:
-            file.close()
-
-
-def read_records(path: Path) -> Iterator[tuple[int, int, bytes]]:
-    """Kind, key and payload of every whole record. Torn or damaged stretches are passed over."""
-    data = path.read_bytes()
-    start = data.find(_MARK)
-    while 0 <= start <= len(data) - _PREFIX.size - _HEADER.size:
-        body = start + _PREFIX.size
-        version, kind, key, length = _HEADER.unpack_from(data, body)
-        end = body + _HEADER.size + length
-        if end <= len(data) and zlib.crc32(data[body:end]) == _PREFIX.unpack_from(data, start)[1]:
-            check_version(version, path)
-            yield kind, key, data[body + _HEADER.size : end]
-            start = data.find(_MARK, end)
-        else:
-            start = data.find(_MARK, start + 1)
-
-
 class Journal:
-    """What earlier attempts recorded."""
+    """What the attempts so far have recorded. The responses stay on the disk."""
 
-    def __init__(self, files: list[Path], row_type: np.dtype[np.void]) -> None:
+    def __init__(
+        self, files: list[Path], row_type: np.dtype[np.void], first_attempt: int = 0
+    ) -> None:
+        """Attempts before `first_attempt` were made by an earlier revision of the method."""
         self._row_type = row_type
         self._payloads: dict[tuple[int, int], bytearray] = defaultdict(bytearray)
+        self._inherited: list[bytes] = []
+        self.responses = StoredResponses()
         for path in files:
-            for kind, key, payload in read_records(path):
-                self._payloads[kind, key] += payload
+            is_inherited = first_attempt > 0 and int(path.name.partition("-")[0]) < first_attempt
+            for kind, key, payload, version, offset in read_records(path):
+                if kind == Kind.RESPONSES:
+                    self.responses.note(path, offset, payload)
+                    continue
+                if kind == Kind.CALLS and version == 1:
+                    payload = upgraded_calls(payload, row_type)
+                if kind == Kind.CALLS and is_inherited:
+                    self._inherited.append(payload)
+                if kind != Kind.DECISION or not is_inherited:
+                    self._payloads[kind, key] += payload
 
     def calls(self, round_key: int) -> Rows:
         """A round's evaluations in order of item and step. Of duplicates, the latest counts."""
@@ -135,7 +92,19 @@ class Journal:
         order = np.lexsort((rows["step"], rows["item"]))
         latest = np.ones(len(rows), dtype=bool)
         latest[:-1] = (np.diff(rows["item"][order]) != 0) | (np.diff(rows["step"][order]) != 0)
-        return rows.take(order[latest])
+        return self.responses.without_misfits(rows.take(order[latest]))
+
+    def every_call(self) -> Rows:
+        """Of all rounds, in the order in which they were made."""
+        rounds = sorted(key for kind, key in self._payloads if kind == Kind.CALLS)
+        rows = _distinct(joined(map(self.calls, rounds), self._row_type))
+        return rows[np.argsort(rows["started"], kind="stable")]
+
+    def inherited(self) -> Rows:
+        """The calls of earlier revisions of the method, in an order that depends on them alone."""
+        rows = _distinct(np.frombuffer(b"".join(self._inherited), self._row_type))
+        rows = self.responses.without_misfits(rows)
+        return rows[np.argsort(point_keys(rows["x"]), kind="stable")]
 
     def totals(self, round_key: int) -> Rows:
         return np.unique(self._rows(Kind.TOTALS, round_key, TOTALS))
@@ -147,13 +116,17 @@ class Journal:
 
     def count_finished(self) -> int:
         """How many evaluations gave a value."""
-        count = 0
-        for kind, key in self._payloads:
-            if kind == Kind.CALLS:
-                count += int(np.isfinite(self.calls(key)["g"]).sum())
-            elif kind == Kind.TOTALS:
-                count += calls_in(self.totals(key))
-        return count
+        totals = (self.totals(key) for kind, key in self._payloads if kind == Kind.TOTALS)
+        rounds = (self.calls(key) for kind, key in self._payloads if kind == Kind.CALLS)
+        return sum(map(calls_in, totals)) + sum(int(np.isfinite(r["g"]).sum()) for r in rounds)
 
     def _rows(self, kind: Kind, key: int, row_type: np.dtype[np.void]) -> Rows:
         return np.frombuffer(self._payloads.get((kind, key), b""), dtype=row_type)
+
+
+def _distinct(rows: Rows) -> Rows:
+    """One row for each point: the last that has a value, or else the last."""
+    keys = point_keys(rows["x"])
+    order = np.lexsort((np.isfinite(rows["g"]), keys))
+    is_last = np.append(keys[order][1:] != keys[order][:-1], True)[: len(rows)]
+    return rows.take(np.sort(order[is_last]))

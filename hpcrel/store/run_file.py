@@ -2,48 +2,36 @@
 
 import json
 import platform
-from collections.abc import Callable, Iterator, Sequence
+from collections.abc import Callable, Iterator
 from contextlib import ExitStack, contextmanager
-from dataclasses import dataclass, field
 from pathlib import Path
 from typing import Any, TypeVar
 
 import h5py
 import numpy as np
 
-from hpcrel._arrays import Floats
 from hpcrel._errors import InvalidInput
 from hpcrel._files import FORMAT_VERSION, check_version, replacing
 from hpcrel._version import VERSION
-from hpcrel.store.journal import Rows
+from hpcrel.models.responses import Layout, Responses, layout_of
+from hpcrel.store.call_log import CallLog
+from hpcrel.store.migrations import upgraded_job
+from hpcrel.store.responses import StoredResponses, blocks
 from hpcrel.store.result import Result, result_from
 
 Loaded = TypeVar("Loaded")
 
-_VALUES_PER_READ = 2**20
+UNKNOWN_SOURCE = -1
 _HISTORY = np.dtype([("calls", "<i8"), ("pf", "<f8"), ("low", "<f8"), ("high", "<f8")])
-
-
-@dataclass
-class Design:
-    """The evaluations that a result rests on, round by round."""
-
-    names: Sequence[str]
-    limit_states: Sequence[str]
-    row_type: np.dtype[np.void]
-    rounds: list[list[Rows]] = field(default_factory=list)
-    totals: list[Rows] = field(default_factory=list)
-    emulator: Any = None
-    history: list[tuple[int, float, float, float]] = field(default_factory=list)
-    """Calls, pf and the ends of its interval, for each estimate on the way."""
 
 
 def publish(
     path: Path,
-    design: Design,
+    log: CallLog,
     job: dict[str, Any],
     result: Result,
     usage: dict[str, Any] | None = None,
+    responses: StoredResponses | None = None,
 ) -> None:
     # Through a Python file, a full disk is a plain OSError and HDF5 takes no lock.
     with replacing(path) as draft, draft.open("w+b") as stream, h5py.File(stream, "w") as file:
@@ -54,10 +42,11 @@ def publish(
         file["result"] = json.dumps(result.to_dict())
         if usage is not None:
             file["workers"] = json.dumps(usage)
-        _write_design(file.create_group("doe"), design)
-        file["history"] = np.array(design.history, dtype=_HISTORY)
-        if design.emulator is not None:
-            design.emulator.save(file.create_group("emulator"))
+        file["sources"] = json.dumps(log.sources)
+        _write_calls(file.create_group("doe"), log, responses)
+        file["history"] = np.array(log.history, dtype=_HISTORY)
+        for name, fitted in log.fitted.items():
+            fitted.save(file.create_group(name))
 
 
 def _libraries() -> str:
@@ -66,33 +55,45 @@ def _libraries() -> str:
     return f"Python {platform.python_version()}, NumPy {np.__version__}, SciPy {scipy.__version__}"
 
 
-def _write_design(doe: h5py.Group, design: Design) -> None:
-    pieces = [rows for parts in design.rounds for rows in parts]
-    sizes = [sum(map(len, parts)) for parts in design.rounds]
+def _write_calls(doe: h5py.Group, log: CallLog, responses: StoredResponses | None) -> None:
+    pieces = list(log.pieces())
+    sizes = [sum(map(len, parts)) for parts in log.rounds]
     rounds = np.repeat(np.arange(len(sizes)), sizes)
 
     def column(name: str) -> Any:
-        return np.concatenate([np.empty(0, design.row_type)[name], *(p[name] for p in pieces)])
+        return np.concatenate([np.empty(0, log.row_type)[name], *(p[name] for p in pieces)])
 
     # Replies arrive in any order; the file must not depend on it.
     order = np.lexsort((column("step"), column("item"), rounds))
     doe["round"] = rounds
-    for name in ("x", "u", "g", "errors", "started", "seconds"):
+    for name in ("x", "u", "g", "errors", "started", "seconds", "source"):
         doe[name] = column(name)[order]
-    doe["x"].attrs["names"] = np.array(design.names, dtype=h5py.string_dtype())
-    if design.limit_states:
+    doe["x"].attrs["names"] = np.array(log.names, dtype=h5py.string_dtype())
+    if log.limit_states:
         doe["limit_states"] = column("limit_states")[order]
-        names = np.array(design.limit_states, dtype=h5py.string_dtype())
+        names = np.array(log.limit_states, dtype=h5py.string_dtype())
         doe["limit_states"].attrs["names"] = names
-    if design.totals:
-        doe["totals"] = np.sort(np.concatenate(design.totals))
+    if log.totals:
+        doe["totals"] = np.sort(np.concatenate(log.totals))
         doe["totals"].attrs["note"] = (
             "Samples start to stop - 1 are stored as a count of failures, not as rows of doe/x."
         )
+    if responses is not None and responses.layout is not None:
+        _write_responses(doe, responses, responses.layout)
+
+
+def _write_responses(doe: h5py.Group, responses: StoredResponses, layout: Layout) -> None:
+    x = doe["x"]
+    # Tracking the order also lifts HDF5's limit of 64 kB on an attribute.
+    table = doe.create_dataset("responses", (len(x), layout.width), "<f8", track_order=True)
+    table.attrs["names"] = np.array(layout.labels(), dtype=h5py.string_dtype())
+    table.attrs["layout"] = json.dumps(layout.sizes)
+    for rows in blocks(len(x), layout.width + x.shape[1]):
+        table[rows] = responses.at(x[rows]).table
 
 
 @contextmanager
-def _reading(path: Path) -> Iterator[h5py.File]:
+def open_hdf5(path: Path) -> Iterator[h5py.File]:
     with ExitStack() as stack:
         try:
             # HDF5's own opening takes a lock, and without one it clashes with a user's handle.
@@ -102,8 +103,19 @@ def _reading(path: Path) -> Iterator[h5py.File]:
             raise InvalidInput(
                 f"{cause}. Give the run.h5 of an earlier run.", file=str(path)
             ) from error
+        yield file
+
+
+@contextmanager
+def _reading(path: Path) -> Iterator[h5py.File]:
+    with open_hdf5(path) as file:
         check_version(file.attrs.get("format_version", FORMAT_VERSION), path)
         yield file
+
+
+def is_a_run(path: Path) -> bool:
+    with open_hdf5(path) as file:
+        return "hpcrel_version" in file.attrs and "result" in file
 
 
 def read_result(path: Path) -> Result:
@@ -116,7 +128,7 @@ def read_result(path: Path) -> Result:
 def read_job(path: Path) -> dict[str, Any]:
     with _reading(path) as file:
         job: dict[str, Any] = json.loads(file["job"][()])
-    return job
+        return upgraded_job(job) if file.attrs["format_version"] == 1 else job
 
 
 def read_usage(path: Path) -> dict[str, Any] | None:
@@ -130,43 +142,35 @@ def read_versions(path: Path) -> str:
         return "hpcrel {hpcrel_version}, {libraries}".format_map(file.attrs)
 
 
-def read_arrays(path: Path) -> dict[str, Any]:
-    """The datasets of `doe`, and `history`."""
+def read_sources(path: Path) -> list[dict[str, Any]]:
     with _reading(path) as file:
-        return {
-            name: data[()] for name, data in [*file["doe"].items(), ("history", file["history"])]
-        }
+        sources: list[dict[str, Any]] = json.loads(file["sources"][()]) if "sources" in file else []
+    return sources
+
+
+def read_arrays(path: Path) -> dict[str, Any]:
+    """The datasets of `doe` but the responses, and `history`."""
+    with _reading(path) as file:
+        arrays = {name: data[()] for name, data in file["doe"].items() if name != "responses"}
+        if "source" not in arrays:
+            # Version 1 stored the points of a `design` file, of whatever model, without a time.
+            is_adopted = (arrays["started"] == 0) & ("data" not in json.loads(file["job"][()]))
+            arrays["source"] = np.where(is_adopted, UNKNOWN_SOURCE, 0)
+        return arrays | {"history": file["history"][()]}
+
+
+def read_layout(path: Path) -> Layout | None:
+    with _reading(path) as file:
+        if "doe/responses" not in file:
+            return None
+        return layout_of(tuple(map(tuple, json.loads(file["doe/responses"].attrs["layout"]))))
+
+
+def read_responses(path: Path, layout: Layout, rows: slice) -> Responses:
+    with _reading(path) as file:
+        return Responses(layout, file["doe/responses"][rows])
 
 
 def read_emulator(path: Path, load: Callable[[h5py.Group], Loaded]) -> Loaded | None:
     with _reading(path) as file:
         return load(file["emulator"]) if "emulator" in file else None
-
-
-def stream_design(path: Path, names: Sequence[str]) -> Iterator[tuple[Floats, Floats]]:
-    """Blocks of x and g from any file with `doe/x` and `doe/g`, columns in the order of `names`."""
-    with _reading(path) as file:
-        x, g = file.get("doe/x"), file.get("doe/g")
-        numeric = all(isinstance(d, h5py.Dataset) and d.dtype.kind in "fiu" for d in (x, g))
-        if not numeric or x.ndim != 2 or g.shape not in [x.shape[:1], (len(x), 1)]:
-            raise InvalidInput(
-                "needs the numeric datasets doe/x (points by variables) and doe/g (one value "
-                "for each point).",
-                file=str(path),
-            )
-        stored = [
-            name.decode() if isinstance(name, bytes) else str(name)
-            for name in np.atleast_1d(x.attrs.get("names", []))
-        ]
-        if sorted(stored) != sorted(names) or len(stored) != x.shape[1]:
-            odd = sorted(set(stored) ^ set(names))[:8]
-            raise InvalidInput(
-                "the attribute 'names' of doe/x must name each column after one variable of "
-                f"this job. These do not match: {', '.join(odd) or 'their number'}.",
-                file=str(path),
-            )
-        columns = [stored.index(name) for name in names]
-        size = max(1, _VALUES_PER_READ // len(names))
-        for start in range(0, len(x), size):
-            rows = slice(start, start + size)
-            yield x[rows].astype(float)[:, columns], g[rows].astype(float).ravel()

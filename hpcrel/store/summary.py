@@ -36,10 +36,16 @@ def by_share(result: dict[str, Any]) -> list[dict[str, Any]]:
     return sorted(result["sensitivities"] or (), key=lambda row: -row["share"])
 
 
+def source_rows(sources: Sequence[dict[str, Any]]) -> list[tuple[str, str]]:
+    form = "{path}: {evidence:,} calls of this simulator, {hints:,} hints"
+    return [("reuse", form.format(**source)) for source in sources]
+
+
 def detail_rows(details: dict[str, Any]) -> list[tuple[str, str]]:
     rows = []
     if in_totals := details.get("calls_stored_as_totals"):
         rows.append(("as totals", f"{in_totals:,} of the calls are stored without their points"))
+    rows += source_rows(details.get("reuse", ()))
     if reference := details.get("reference_pf"):
         rows.append(("whole data", f"pf {reference:.4g} in {details['data_rows']:,} rows"))
     forms = {

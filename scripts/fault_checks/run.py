@@ -19,7 +19,8 @@ import hpcrel
 import hpcrel.job.api  # loaded once here, and not by every forked run
 from hpcrel.cli.main import main as hpcrel_main
 from hpcrel.store.folder import RunFolder
-from hpcrel.store.journal import Kind, call_type, read_records
+from hpcrel.store.journal import call_type
+from hpcrel.store.records import Kind, read_records
 from tests.support import HPCREL, is_running, mpirun, write_job
 
 WORKERS = {"serial": 1, "mpi": 2, "dask": 2}
@@ -122,7 +123,7 @@ class Run:
     def journalled(self) -> Counter[str]:
         files = self.out.glob("journal/*.journal")
         records = itertools.chain.from_iterable(map(read_records, files))
-        payloads = b"".join(payload for kind, _, payload in records if kind == Kind.CALLS)
+        payloads = b"".join(record.payload for record in records if record.kind == Kind.CALLS)
         rows = np.frombuffer(payloads, call_type(3, 3, 0))
         return Counter(" ".join(map(repr, x)) for x in rows["x"][np.isfinite(rows["g"])].tolist())
 

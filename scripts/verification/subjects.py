@@ -34,7 +34,9 @@ def subject(problem: str, seed: int) -> Subject:
         )
     built = build_job({"inputs": inputs, "model": table}, Path()).problem
     joint = built.inputs
-    return Subject(inputs, model, lambda u: built.evaluate(joint.split(joint.to_physical(u))))
+    return Subject(
+        inputs, model, lambda u: built.model.evaluate(joint.split(joint.to_physical(u)))[:, None]
+    )
 
 
 def exact_pf(problem: str) -> float:

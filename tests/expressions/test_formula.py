@@ -194,7 +194,7 @@ def test_an_input_may_take_a_builtin_name_where_that_is_unambiguous():
 
 def test_identity_and_pickling():
     formula = pickle.loads(pickle.dumps(Formula(" 2 * R\n - S  # margin")))
-    assert formula.identity() == {"formula": "2*R-S"}
+    assert formula.canonical == "2*R-S"
     assert formula.evaluate({"R": np.array([3.0]), "S": np.array([1.0])}).tolist() == [5]
 
 

@@ -53,7 +53,8 @@ def test_a_fault_in_the_model_file_is_named(tmp_path, reference, source, message
 
 
 @pytest.mark.parametrize(
-    ("answer", "message"), [(None, "returned None"), (True, "True or False"), ([1, 2], "shape")]
+    ("answer", "message"),
+    [(None, "returned None"), (True, "True or False"), ([1, [2]], "an array")],
 )
 def test_a_wrong_kind_of_answer_stops_whatever_the_policy(answer, message):
     with pytest.raises(hpcrel.RunError, match=message):

@@ -100,7 +100,7 @@ def test_run_h5_opens_in_plain_h5py(tmp_path):
     replace_in(job, "mean = 0", "mean = 0.5")
     result = hpcrel.run_job(job)
     with h5py.File(tmp_path / "job-line-sampling-seed3.run" / "run.h5") as file:
-        assert file.attrs["format_version"] == 1
+        assert file.attrs["format_version"] == 2
         assert list(file["doe/x"].attrs["names"]) == ["a", "b", "c"]
         a, b, c = file["doe/x"][:].T
         assert file["doe/g"][:] == pytest.approx(2.5 - a + 0.1 * b**2 + 0.1 * c)

@@ -15,7 +15,7 @@ from tests.support import numbers, write_job
 WORKER = """
 import pickle, sys, numpy
 model = pickle.load(sys.stdin.buffer)
-print(model.evaluate(dict.fromkeys("abc", numpy.ones(1)))[0])
+print(model.run(dict.fromkeys("abc", numpy.ones(1)), 1)["output"][0])
 """
 FILES = {
     "model.py": "import near\ndef g(**_):\n from package import far\n return near.X + far.X",
@@ -50,13 +50,15 @@ def on_a_worker(pickled):
     ids=["python", "command"],
 )
 def test_the_files_of_a_job_travel(folder, model):
-    pickled = cloudpickle.dumps(read_job(write_job(folder, model)).problem.model)
+    pickled = cloudpickle.dumps(read_job(write_job(folder, model)).problem.model.simulator)
     shutil.rmtree(folder)
     assert on_a_worker(pickled) == 5
 
 
 def test_a_worker_imports_the_version_on_record(folder):
-    pickled = cloudpickle.dumps(read_job(write_job(folder, 'python = "model.py:g"')).problem.model)
+    pickled = cloudpickle.dumps(
+        read_job(write_job(folder, 'python = "model.py:g"')).problem.model.simulator
+    )
     (folder / "near.py").write_text("X = 100")
     assert on_a_worker(pickled) == 5
 
@@ -64,8 +66,8 @@ def test_a_worker_imports_the_version_on_record(folder):
 def test_the_modules_of_a_script_travel(folder):
     (folder / "script.py").write_text(
         "import sys, cloudpickle, model, package.far\n"
-        "from hpcrel.models.function import PythonModel\n"
-        "cloudpickle.dump(PythonModel(model.g), sys.stdout.buffer)"
+        "from hpcrel.models.function import FunctionSimulator\n"
+        "cloudpickle.dump(FunctionSimulator(model.g), sys.stdout.buffer)"
     )
     pickled = subprocess.check_output([sys.executable, folder / "script.py"])
     shutil.rmtree(folder)

@@ -7,12 +7,10 @@ from hypothesis import given
 from hypothesis import strategies as st
 
 import hpcrel
-from hpcrel.expressions.formula import Formula
-from hpcrel.inputs import Inputs
+from hpcrel.job.job import build_job
 from hpcrel.runtime.backends.base import Serial
 from hpcrel.runtime.dispatch import Dispatcher
 from hpcrel.runtime.evaluator import Evaluator
-from hpcrel.runtime.problem import Problem
 from hpcrel.runtime.randomness import Randomness
 from hpcrel.runtime.samples import _stored_part
 from hpcrel.runtime.worker import Reply, Setup
@@ -21,7 +19,9 @@ from tests.support import numbers, standard
 
 
 def evaluator_in(folder):
-    problem = Problem(Inputs(standard("a", "b")), Formula("a - b"))
+    problem = build_job(
+        {"inputs": standard("a", "b"), "model": {"formula": "a - b"}}, folder
+    ).problem
     journal = Journal(sorted(folder.iterdir()), call_type(*problem.layout))
     return Evaluator(Setup(problem, folder), Serial(), 1000, journal)
 

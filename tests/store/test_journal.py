@@ -4,8 +4,9 @@ from hypothesis import given
 from hypothesis import strategies as st
 
 from hpcrel import InvalidInput
-from hpcrel.store import journal
-from hpcrel.store.journal import Journal, JournalWriter, Kind, call_type, read_records
+from hpcrel.store import records
+from hpcrel.store.journal import Journal, call_type
+from hpcrel.store.records import JournalWriter, Kind, read_records
 
 payloads = st.lists(st.binary(max_size=60), min_size=1, max_size=8)
 
@@ -21,7 +22,7 @@ def write(path, contents):
 
 
 def read(path):
-    return [(key, payload) for _, key, payload in read_records(path)]
+    return [(record.key, record.payload) for record in read_records(path)]
 
 
 @given(payloads, st.data())
@@ -61,7 +62,8 @@ def test_duplicates_are_merged_and_the_latest_wins(tmp_path):
 
 
 def test_a_later_format_is_refused_not_skipped(tmp_path, monkeypatch):
-    monkeypatch.setattr(journal, "FORMAT_VERSION", 99)
-    write(tmp_path / "a", [b"x"])
+    with monkeypatch.context() as later:
+        later.setattr(records, "FORMAT_VERSION", 99)
+        write(tmp_path / "a", [b"x"])
     with pytest.raises(InvalidInput, match=r"format version 99.*Upgrade"):
         read(tmp_path / "a")

@@ -13,9 +13,9 @@ from hpcrel._errors import InvalidInput, keyed, suggest
 from hpcrel._spec import Number, Spec, Unit
 from hpcrel.data.dataset import DataSet
 from hpcrel.data.importing import import_table
-from hpcrel.data.past_runs import DataColumns, PastRuns
+from hpcrel.data.past_runs import PastRuns
 from hpcrel.inputs import Inputs
-from hpcrel.runtime.problem import Problem
+from hpcrel.runtime.problem import DataProblem
 
 
 class DataTable(Spec):
@@ -42,7 +42,7 @@ class DataTable(Spec):
             )
         return self
 
-    def problem(self, distribution: Inputs | None, folder: Path) -> Problem:
+    def problem(self, distribution: Inputs | None, folder: Path) -> DataProblem:
         if distribution is not None and distribution.shapes != dict.fromkeys(self.inputs, ()):
             wanted = ", ".join(self.inputs)
             problem = (
@@ -63,7 +63,7 @@ class DataTable(Spec):
             runs = PastRuns(
                 data, threshold or 0.0, above, data.identity(), failures, distribution, notes
             )
-        return Problem(DataColumns(runs), runs)
+        return DataProblem(runs, self.units)
 
     def _imported(self, source: Path) -> tuple[Path, list[str]]:
         """The table as HDF5, kept beside it under a name that changes whenever it does."""

@@ -1,22 +1,27 @@
 """The `[model]` table."""
 
-from collections.abc import Callable
+import json
+from collections.abc import Callable, Sequence
 from pathlib import Path
 from typing import Annotated, Any, Literal, Self
 
 from pydantic import Field, model_validator
 
+from hpcrel._arrays import Shapes
 from hpcrel._errors import InvalidInput, keyed, suggest
 from hpcrel._spec import Unit, Whole
-from hpcrel.expressions.formula import Formula
 from hpcrel.inputs import Inputs
-from hpcrel.models.base import Model
+from hpcrel.models.base import Model, Simulator
 from hpcrel.models.carried import file_digest
-from hpcrel.models.command import CommandModel, CommandOptions
-from hpcrel.models.function import PythonModel
+from hpcrel.models.command import CommandOptions, CommandSimulator
+from hpcrel.models.formulas import FormulaSimulator
+from hpcrel.models.function import FunctionSimulator
+from hpcrel.models.limit_states import LimitState, LimitStates, cut_sets_of
 from hpcrel.models.pile import Pile
+from hpcrel.models.pile.simulator import RESPONSES as PILE_RESPONSES
+from hpcrel.models.pile.simulator import PileSimulator, limits_of, pile_model
+from hpcrel.models.responses import OUTPUT
 from hpcrel.models.source_file import SourceFunction
-from hpcrel.models.system import Formulas, system_of
 from hpcrel.runtime.problem import Problem
 
 _SEEDS = 2**31 - 1  # what any generator takes
@@ -57,7 +62,10 @@ class ModelTable(CommandOptions):
     def _several_limit_states_make_a_system(self) -> Self:
         if len(set(self._names)) < len(self._names):
             raise InvalidInput("each name may stand once only.", "limit_states")
-        if bool(self._names) != (self.system is not None):
+        if self.limit_states and self.g:
+            raise InvalidInput("g names the limit states; remove one of the two.", "limit_states")
+        needs_system = bool(self._names) and not self.g
+        if (needs_system and self.system is None) or (self.system is not None and not self._names):
             raise InvalidInput(
                 'goes with several limit states: give "series", "parallel" or cut sets, and either '
                 "a table of formulas or the names in limit_states.",
@@ -84,30 +92,88 @@ class ModelTable(CommandOptions):
     def problem(self, inputs: Inputs, folder: Path) -> Problem:
         key = "pile" if self.pile else "python" if self.python else "formula"
         with keyed("" if self.command else key):
-            model = self._model(folder)
-            model.check(inputs.shapes)
-        with keyed("system"):
-            system = None if self.system is None else system_of(self._names, self.system)
-        for name in (name for name in self.latent if name not in inputs.normal_slices):
-            remedy = suggest(name, inputs.normal_slices)
-            raise InvalidInput(f"'{name}' is not a random input. {remedy}", "latent")
-        latent = tuple(dict.fromkeys(filter(None, [*self.latent, self.seed_argument])))
-        policy = (self.retries, self.on_error)
-        return Problem(inputs, model, *policy, system, latent, self.seed_argument)
-
-    def dependencies(self, folder: Path) -> dict[str, str]:
-        with keyed("depends_on"):
-            return {f"file {path}": file_digest(folder / path) for path in self.depends_on}
-
-    def _model(self, folder: Path) -> Model:
-        if self.command is not None:
-            return CommandModel(self, folder)
+            simulator = self._simulator(folder)
+            reads = simulator.reads(inputs.shapes)
+        limit_states = self._limit_states(inputs.shapes, _response_names(simulator))
+        model = Model(simulator, reads, limit_states, returns_checks=not self.g)
         if self.pile is not None:
-            return self.pile
+            model = pile_model(self.pile, limit_states if self.g else None)
+        for name in self.latent:
+            if name not in inputs.normal_slices:
+                remedy = suggest(name, inputs.normal_slices)
+                raise InvalidInput(f"'{name}' is not a random input. {remedy}", "latent")
+        with keyed("depends_on"):
+            files = {f"file {path}": file_digest(folder / path) for path in self.depends_on}
+        return Problem(
+            inputs,
+            model,
+            retries=self.retries,
+            on_error=self.on_error,
+            latent=tuple(dict.fromkeys(filter(None, [*self.latent, self.seed_argument]))),
+            seed_input=self.seed_argument,
+            files=files,
+            question=self._question(limit_states),
+            unit=self.unit,
+        )
+
+    def _simulator(self, folder: Path) -> Simulator:
+        names = tuple(self.limit_states or ())
+        if self.command is not None:
+            return CommandSimulator(self, folder)
+        if self.pile is not None:
+            return PileSimulator(self.pile)
         if isinstance(self.python, str):
-            return PythonModel(SourceFunction(self.python, folder), self.vectorized, self._names)
+            return FunctionSimulator(SourceFunction(self.python, folder), self.vectorized, names)
         if self.python is not None:
-            return PythonModel(self.python, self.vectorized, self._names)
-        if isinstance(self.formula, dict) and self.formula:
-            return Formulas(self.formula)
-        return Formula(str(self.formula or ""))
+            return FunctionSimulator(self.python, self.vectorized, names)
+        return FormulaSimulator(self.formula or "")
+
+    def _limit_states(self, shapes: Shapes, responses: Sequence[str] | None) -> LimitStates:
+        """`responses` is None where only a call can tell their names."""
+        if not self.g:
+            states = [LimitState.returned(name) for name in self._names or (OUTPUT,)]
+        else:
+            states = []
+            for name, text in self.g.items() if isinstance(self.g, dict) else [("", self.g)]:
+                with keyed("g"), keyed(name):
+                    states.append(_written(name or "g", text, shapes, responses))
+            if not any(state.responses for state in states):
+                wanted = ", ".join(responses or ["a response that the function returns"])
+                raise InvalidInput(f"uses nothing from the solver; use {wanted}.", "g")
+        if not self._names:
+            return LimitStates(tuple(states))
+        with keyed("system"):
+            cut_sets = cut_sets_of(self._names, "series" if self.system is None else self.system)
+        return LimitStates(tuple(states), cut_sets, self._names)
+
+    def _question(self, limit_states: LimitStates) -> dict[str, str]:
+        parts = {}
+        if self.g:
+            for state in limit_states.states:
+                parts[f"g.{state.name}" if self._names else "g"] = state.formula.canonical
+        if self._names:
+            parts["system"] = f"{self._names} {limit_states.cut_sets}"
+        if self.pile is not None:
+            parts |= {f"pile.{key}": json.dumps(v) for key, v in limits_of(self.pile).items()}
+        return parts
+
+
+def _response_names(simulator: Simulator) -> Sequence[str] | None:
+    if isinstance(simulator, FormulaSimulator):
+        return list(simulator.formulas)
+    if isinstance(simulator, CommandSimulator):
+        return simulator.response_names
+    return PILE_RESPONSES if isinstance(simulator, PileSimulator) else None
+
+
+def _written(name: str, text: str, shapes: Shapes, responses: Sequence[str] | None) -> LimitState:
+    state = LimitState.written(name, text, shapes)
+    state.formula.check_pi([*shapes, *(responses or ())])
+    if responses is None:
+        return state
+    for word in state.formula.names:
+        if word in shapes and word in responses:
+            raise InvalidInput(f"'{word}' is both a response and an input; rename one of them.")
+        if word not in shapes and word not in responses:
+            raise InvalidInput(f"unknown name '{word}'. {suggest(word, [*responses, *shapes])}")
+    return state

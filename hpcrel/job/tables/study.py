@@ -8,7 +8,7 @@ from hpcrel._errors import InvalidInput, keyed, suggest
 from hpcrel._spec import Count, Spec, Whole
 from hpcrel.methods.base import Options
 from hpcrel.methods.registry import EMULATORS, method_named
-from hpcrel.runtime.problem import Problem
+from hpcrel.runtime.problem import AnyProblem, DataProblem
 
 _STUDIED = (*EMULATORS, "monte-carlo")
 _MOST_RUNS = 100_000
@@ -21,7 +21,7 @@ class StudyTable(Spec):
     repeats: Annotated[Whole, Field(ge=2)] = 50
     options: dict[str, dict[str, Any]] = Field(default_factory=dict)
 
-    def cases(self, problem: Problem) -> dict[tuple[str, int], Options]:
+    def cases(self, problem: AnyProblem) -> dict[tuple[str, int], Options]:
         """The checked options of each method at each size."""
         if len(self.methods) * len(self.sizes) * self.repeats > _MOST_RUNS:
             raise InvalidInput(f"a study may have {_MOST_RUNS:,} runs at most.", "repeats")
@@ -37,9 +37,11 @@ class StudyTable(Spec):
             for size in self.sizes
         }
 
-    def _options(self, name: str, size: int, problem: Problem) -> Options:
+    def _options(self, name: str, size: int, problem: AnyProblem) -> Options:
         fixed: dict[str, Any] = {"max_calls": size}
-        fixed |= {"train_size": size} if name in EMULATORS or problem.is_data else {}
+        fixed |= (
+            {"train_size": size} if name in EMULATORS or isinstance(problem, DataProblem) else {}
+        )
         fixed |= {"target_cov": None if "train_size" in fixed else _OUT_OF_REACH}
         with keyed(f"options.{name}"):
             for key in self.options.get(name, {}).keys() & fixed.keys():

@@ -4,8 +4,7 @@ from collections.abc import Iterator
 
 from hpcrel.methods.base import NO_FAILURE, Estimate
 from hpcrel.methods.stochastic import emulation
-from hpcrel.methods.stochastic.runs import runs_of
-from hpcrel.runtime.evaluator import Evaluator
+from hpcrel.methods.stochastic.runs import Source, runs_of
 from hpcrel.runtime.randomness import Randomness
 from hpcrel.surrogates.emulators import Emulator, Spce
 
@@ -17,12 +16,12 @@ _GROWTH = 0.4
 _SPREAD_SHARE = 0.125
 
 
-def estimates(evaluator: Evaluator, options: Options, random: Randomness) -> Iterator[Estimate]:
-    runs = runs_of(evaluator, random, options.sampling)
+def estimates(source: Source, options: Options, random: Randomness) -> Iterator[Estimate]:
+    runs = runs_of(source, random, options.sampling)
     fewest, emulator = options.fewest_runs(runs), None
     runs.add_design(min(fewest, max(_FIRST_DESIGN, 2 * Emulator.fewest_rows(runs.x.shape[1]))))
     while True:
-        emulator = emulation.fitted(Spce, evaluator, options, runs, emulator)
+        emulator = emulation.fitted(Spce, source, options, runs, emulator)
         pf = runs.failure_probability(emulator)
         too_few = [f"Only {len(runs):,} of {fewest:,} runs."] if len(runs) < fewest else []
         estimate = emulation.as_estimate(emulator, pf, runs.g, *too_few)

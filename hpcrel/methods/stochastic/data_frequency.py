@@ -6,12 +6,11 @@ import numpy as np
 
 from hpcrel._errors import InvalidInput
 from hpcrel._spec import Count
-from hpcrel.data.past_runs import PastRuns
 from hpcrel.methods import base
 from hpcrel.methods.base import Estimate
 from hpcrel.methods.binomial import binomial_estimate
-from hpcrel.runtime.evaluator import Evaluator
-from hpcrel.runtime.problem import Problem
+from hpcrel.runtime.data_reader import DataReader
+from hpcrel.runtime.problem import AnyProblem, DataProblem
 from hpcrel.runtime.randomness import Randomness
 
 
@@ -19,23 +18,20 @@ class Options(base.OptionalTarget):
     max_calls: Count = 10**15
     train_size: Count | None = None
 
-    def check_against(self, problem: Problem) -> None:
-        assert isinstance(problem.model, PastRuns)
-        if problem.model.distribution is not None:
+    def check_against(self, problem: AnyProblem) -> None:
+        assert isinstance(problem, DataProblem)
+        if problem.runs.distribution is not None:
             remedy = "Remove [inputs], or use an emulator."
             raise InvalidInput(f"counting rows follows the data's own inputs. {remedy}", "name")
-        if (self.train_size or 0) > (rows := problem.model.data.rows):
+        if (self.train_size or 0) > (rows := problem.runs.data.rows):
             raise InvalidInput(f"the data set has only {rows:,} rows.", "train_size")
 
 
-def estimates(evaluator: Evaluator, options: Options, random: Randomness) -> Iterator[Estimate]:
-    past = evaluator.problem.model
-    assert isinstance(past, PastRuns)
-    size = min(options.train_size or past.data.rows, options.max_calls)
-    if size == past.data.rows:
-        evaluator.adopt_total(size, past.failures)
-        yield binomial_estimate(size, past.failures)
+def estimates(reader: DataReader, options: Options, random: Randomness) -> Iterator[Estimate]:
+    data = reader.runs.data
+    size = min(options.train_size or data.rows, options.max_calls)
+    if size == data.rows:
+        yield binomial_estimate(size, reader.count_failures())
     else:
-        x, g = past.take(past.data.random_rows(size, random.generator("rows")))
-        evaluator.adopt(x, g, reused=False)
+        _, g = reader.take(data.random_rows(size, random.generator("rows")))
         yield binomial_estimate(size, int(np.count_nonzero(g <= 0)))

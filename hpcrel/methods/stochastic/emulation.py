@@ -11,13 +11,11 @@ from pydantic import Field
 from hpcrel._arrays import Floats
 from hpcrel._errors import InvalidInput, RunError
 from hpcrel._spec import Count, Whole
-from hpcrel.data.past_runs import PastRuns
 from hpcrel.methods import base
 from hpcrel.methods.base import NO_FAILURE, Estimate, sampled_estimate
-from hpcrel.methods.stochastic.runs import DataRuns, ModelRuns, Sampling, runs_of
+from hpcrel.methods.stochastic.runs import DataRuns, ModelRuns, Sampling, Source, runs_of
 from hpcrel.numerics.averages import Average
-from hpcrel.runtime.evaluator import Evaluator
-from hpcrel.runtime.problem import Problem
+from hpcrel.runtime.problem import AnyProblem, DataProblem, Problem
 from hpcrel.runtime.randomness import Randomness
 from hpcrel.surrogates.emulators import Emulator, FailureEstimate
 
@@ -32,9 +30,9 @@ class Options(base.OptionalTarget):
     sampling: Sampling = "uniform"
     max_degree: Annotated[Whole, Field(ge=1, le=30)] = 12
 
-    def check_against(self, problem: Problem) -> None:
-        if isinstance(problem.model, PastRuns):
-            dimension, rows = problem.inputs.dimension, problem.model.data.rows
+    def check_against(self, problem: AnyProblem) -> None:
+        if isinstance(problem, DataProblem):
+            dimension, rows = len(problem.names), problem.runs.data.rows
             if rows < (self.train_size or Emulator.fewest_rows(dimension)):
                 raise InvalidInput(f"the data set has only {rows:,} rows.", "train_size")
         else:
@@ -69,26 +67,26 @@ def _check_model(problem: Problem, dimension: int) -> None:
 
 
 def on_a_fixed_design(
-    kind: type[Emulator], evaluator: Evaluator, options: Options, random: Randomness
+    kind: type[Emulator], source: Source, options: Options, random: Randomness
 ) -> Iterator[Estimate]:
     """With a target, the design doubles until it is met."""
-    runs = runs_of(evaluator, random, options.sampling)
+    runs = runs_of(source, random, options.sampling)
     size = options.fewest_runs(runs)
     while size:
         runs.add_design(size)
-        emulator = fitted(kind, evaluator, options, runs, None)
+        emulator = fitted(kind, source, options, runs, None)
         yield as_estimate(emulator, runs.failure_probability(emulator), runs.g)
         size = min(len(runs), runs.available - len(runs)) if options.target_cov else 0
 
 
 def fitted(
     kind: type[Emulator],
-    evaluator: Evaluator,
+    source: Source,
     options: Options,
     runs: ModelRuns | DataRuns,
     earlier: Emulator | None,
 ) -> Emulator:
-    evaluator.stage = f"fitting the emulator to {len(runs):,} runs"
+    source.stage = f"fitting the emulator to {len(runs):,} runs"
     if not np.ptp(runs.g):
         raise RunError(f"Every run gave g = {runs.g[0]:g}, so there is no scatter to emulate.")
     return kind(max_degree=options.max_degree).fit(runs.x, runs.g, start=earlier)

@@ -8,15 +8,16 @@ from typing import Literal
 import numpy as np
 
 from hpcrel._arrays import Floats, Ints
-from hpcrel.data.past_runs import PastRuns
 from hpcrel.numerics.designs import latin_hypercube
 from hpcrel.numerics.population import fit_density
 from hpcrel.numerics.shifted_normals import ShiftedNormals
+from hpcrel.runtime.data_reader import DataReader
 from hpcrel.runtime.evaluator import Evaluator
 from hpcrel.runtime.randomness import Randomness
 from hpcrel.surrogates.emulators import Emulator, FailureEstimate
 
 Sampling = Literal["uniform", "random"]
+Source = Evaluator | DataReader
 
 _BLOCK = 2**14
 _MOST_BLOCKS = 64
@@ -29,8 +30,8 @@ _FEWEST_CANDIDATES = 2000
 class _Runs:
     """The emulator's inputs x, and g, of the runs so far."""
 
-    def __init__(self, evaluator: Evaluator, dimension: int, random: Randomness) -> None:
-        self._evaluator, self._random = evaluator, random
+    def __init__(self, source: Source, dimension: int, random: Randomness) -> None:
+        self._source, self._random = source, random
         self.x, self.g = np.empty((0, dimension)), np.empty(0)
 
     def __len__(self) -> int:
@@ -44,7 +45,7 @@ class _Runs:
 
     def failure_probability(self, emulator: Emulator) -> FailureEstimate:
         """Pf = E[s(X)], eq. 24 of Pires et al. (2024)."""
-        self._evaluator.stage = "averaging over the inputs"
+        self._source.stage = "averaging over the inputs"
         blocks = itertools.islice(self._blocks(emulator), _MOST_BLOCKS)
         for estimate in itertools.accumulate(blocks):
             if estimate.sampling_cov <= _SHARE_OF_ERROR * estimate.fit_cov:
@@ -58,6 +59,7 @@ class ModelRuns(_Runs):
     available = np.iinfo(np.int64).max
 
     def __init__(self, evaluator: Evaluator, random: Randomness) -> None:
+        self._evaluator = evaluator
         self._visible = evaluator.problem.visible_columns()
         self._density: ShiftedNormals | None = None
         super().__init__(evaluator, len(self._visible), random)
@@ -99,13 +101,11 @@ def _region(emulator: Emulator, x: Floats) -> tuple[Floats, Floats]:
 class DataRuns(_Runs):
     """The emulator sees the columns as they are. No row is used twice."""
 
-    def __init__(
-        self, evaluator: Evaluator, past: PastRuns, random: Randomness, sampling: Sampling
-    ) -> None:
-        super().__init__(evaluator, evaluator.dimension, random)
-        self._past, self._sampling = past, sampling
+    def __init__(self, reader: DataReader, random: Randomness, sampling: Sampling) -> None:
+        super().__init__(reader, len(reader.runs.data.inputs), random)
+        self._reader, self._past, self._sampling = reader, reader.runs, sampling
         self._used = np.empty(0, dtype=np.int64)
-        self.available = past.data.rows
+        self.available = reader.runs.data.rows
 
     def add_design(self, count: int) -> None:
         self._read(self._unused_rows(count, self._sampling))
@@ -122,8 +122,7 @@ class DataRuns(_Runs):
         return rows[~np.isin(rows, self._used)][:count]
 
     def _read(self, rows: Ints) -> None:
-        x, g = self._past.take(rows)
-        self._evaluator.adopt(x, g, reused=False)
+        x, g = self._reader.take(rows)
         self._used = np.append(self._used, rows)
         self._add(x, g)
 
@@ -142,8 +141,7 @@ def _candidates(count: int) -> int:
     return max(_FEWEST_CANDIDATES, 8 * count)
 
 
-def runs_of(evaluator: Evaluator, random: Randomness, sampling: Sampling) -> ModelRuns | DataRuns:
-    model = evaluator.problem.model
-    if isinstance(model, PastRuns):
-        return DataRuns(evaluator, model, random, sampling)
-    return ModelRuns(evaluator, random)
+def runs_of(source: Source, random: Randomness, sampling: Sampling) -> ModelRuns | DataRuns:
+    if isinstance(source, DataReader):
+        return DataRuns(source, random, sampling)
+    return ModelRuns(source, random)

@@ -37,6 +37,7 @@ class CommandOptions(Spec):
     stdin: Name | None = None
     responses: dict[str, Response] = Field(default_factory=dict)
     g: str | dict[str, str] | None = None
+    reads: Annotated[list[str], Field(min_length=1)] | None = None
     timeout: Positive | None = None
     threads: Count | None = None
     scratch: Text | None = None
@@ -55,6 +56,7 @@ class CommandOptions(Spec):
     @model_validator(mode="after")
     def _only_with_a_command(self) -> Self:
         given = [key for key in CommandOptions.model_fields if key in self.model_fields_set]
+        given = [key for key in given if key != "g"]
         if self.command is None and given:
             raise InvalidInput("only a command takes this; remove it.", given[0])
         if self.responses and not self.g:

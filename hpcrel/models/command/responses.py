@@ -1,7 +1,6 @@
 """What a solver computed, read from its output."""
 
 import json
-import math
 import re
 from collections.abc import Callable, Iterator
 from pathlib import Path
@@ -10,10 +9,12 @@ from typing import Annotated, Any, Literal, Self
 import numpy as np
 from pydantic import Field, field_validator, model_validator
 
+from hpcrel._arrays import Floats
 from hpcrel._errors import InvalidInput, RunError, suggest
 from hpcrel._spec import Count, Spec, Whole
 from hpcrel.models.command.fields import OVERFLOW, number_in, to_number
 from hpcrel.models.command.text import STDOUT, CallFailed, Name, decode
+from hpcrel.models.returned import numbers_in
 
 _LARGEST_FILE = 2**28
 _END_OF_FILE = 2**16
@@ -28,7 +29,7 @@ _KEYS_OF_KIND = {
 
 
 class Response(Spec):
-    """One number. With no keys at all, it is the last line of standard output."""
+    """One number, or an array. With no keys at all, it is the last line of standard output."""
 
     file: Name = STDOUT
     pattern: Annotated[str, Field(min_length=1)] | None = None
@@ -36,7 +37,7 @@ class Response(Spec):
     field: Count | None = None
     separator: Literal[",", ";", "|", "\t"] | None = None
     json_key: str | None = None
-    pick: Literal["first", "last", "min", "max"] | None = None
+    pick: Literal["first", "last", "min", "max", "all"] | None = None
     python: str | Callable[..., Any] | None = None
 
     @field_validator("pattern")
@@ -63,12 +64,13 @@ class Response(Spec):
             raise InvalidInput(f"{problem}; remove it.", key)
         return self
 
-    def read(self, folder: Path) -> float:
+    def read(self, folder: Path) -> float | list[float]:
         path = folder / self.file
         if not path.is_file():
             raise CallFailed(f"the solver wrote no {self.file!r}")
         if self.json_key is not None:
-            return self._picked(_in_json(_text_of(path), self.json_key), to_number)
+            found = _in_json(_text_of(path), self.json_key)
+            return self._picked(found, to_number, default="all" if len(found) > 1 else "first")
         if self.pattern is not None:
             text = _text_of(path)
             matches = list(re.finditer(self.pattern, text, re.MULTILINE))
@@ -85,10 +87,14 @@ class Response(Spec):
             )
         return to_number(lone[1].replace("\N{MINUS SIGN}", "-"))
 
-    def _picked(self, found: list[Any], read: Callable[[Any], float], default: str = "") -> float:
+    def _picked(
+        self, found: list[Any], read: Callable[[Any], float], default: str
+    ) -> float | list[float]:
         pick = self.pick or default
-        if not found or (len(found) > 1 and not pick):
-            raise CallFailed(f"it is a list of {len(found)} values; choose one with pick")
+        if not found:
+            raise CallFailed("it is an empty list")
+        if pick == "all":
+            return list(map(read, found))
         if pick in ("min", "max"):
             return (min if pick == "min" else max)(map(read, found))
         return read(found[0 if pick == "first" else -1])
@@ -113,15 +119,17 @@ class Response(Spec):
         return number_in(line, self.field or 1, self.separator)
 
 
-def returned_number(answer: Any) -> float:
+def returned_response(answer: Any) -> Floats:
     """What a Python response gave. The wrong kind of thing is no fault of the point."""
-    value = np.asarray(answer, dtype=object).ravel()
-    real = int | float | np.integer | np.floating
-    if len(value) != 1 or isinstance(value[0], bool) or not isinstance(value[0], real):
-        raise RunError(f"A response function returned {repr(answer)[:80]}. Return one number.")
-    if not math.isfinite(number := float(value[0])):
-        raise CallFailed(f"its function returned {number}")
-    return number
+    try:
+        values = numbers_in(answer, None)
+    except RunError:
+        raise RunError(
+            f"A response function returned {repr(answer)[:80]}. Return one number, or an array."
+        ) from None
+    if not np.isfinite(values).any():
+        raise CallFailed(f"its function returned {values.flat[0]}")
+    return values.ravel() if values.size == 1 else values
 
 
 def last_line(path: Path) -> str:

@@ -1,7 +1,6 @@
-"""Piles with every quantity filled in: from sampled values to springs, responses and g."""
+"""Piles with every quantity filled in: from sampled values to springs and responses."""
 
-from collections.abc import Mapping
-from typing import TYPE_CHECKING
+from collections.abc import Iterator, Mapping, Sequence
 
 import numpy as np
 
@@ -10,17 +9,23 @@ from hpcrel.models.pile import solver, springs
 from hpcrel.models.pile.curves import SOFT_CLAY, segments
 from hpcrel.models.pile.layers import element_shares
 from hpcrel.models.pile.quantities import SOIL, columns, is_physical
-
-if TYPE_CHECKING:
-    from hpcrel.models.pile.model import Pile
+from hpcrel.models.pile.table import PileTable
 
 MAX_COLLAPSE_FACTOR = 1e6  # keeps g finite at zero load
+_NODES_AT_ONCE = 40_000  # bounds the memory, and keeps the springs in cache
+
+
+def batches(pile: PileTable, values: Mapping[str, Floats], count: int) -> Iterator["Batch"]:
+    step = _NODES_AT_ONCE // pile.elements
+    for start in range(0, max(count, 1), step):
+        part = {name: x[start : start + step] for name, x in values.items()}
+        yield Batch(pile, part, min(step, count - start))
 
 
 class Batch:
     """The pile at `size` points. Its methods expect floating-point warnings to be off."""
 
-    def __init__(self, pile: "Pile", values: Mapping[str, Floats], size: int) -> None:
+    def __init__(self, pile: PileTable, values: Mapping[str, Floats], size: int) -> None:
         self._pile, self._values, self._size = pile, values, size
         self._spacing = self._scalar("length") / pile.elements
         self._load = self._scalar("load")
@@ -44,18 +49,16 @@ class Batch:
         )
         self._collapse_factor = self._factor_on(self._load, self._moment)
 
-    def g(self) -> Floats:
-        g = np.minimum(self._collapse_factor, MAX_COLLAPSE_FACTOR) - 1
-        limits = ("max_deflection", "max_rotation", "max_stress")
-        if any(getattr(self._pile, key) is not None for key in limits):
-            deflection, rotation, moment = self._solve(profiles=False)[:, :, 0]
-            responses = deflection, rotation, moment * self._radius / self._inertia
-            stands = g > 0
-            for key, response in zip(limits, responses, strict=True):
-                if getattr(self._pile, key) is not None:
-                    np.minimum(g, 1 - response / self._scalar(key), out=g, where=stands)
-        # The sign bit of a NaN can depend on its place in the batch.
-        return np.where(np.isnan(g), np.nan, g)
+    def responses(self, peaks_of: Sequence[str] | None) -> dict[str, Floats]:
+        """At each node; or, with `peaks_of`, only the largest absolute values of those."""
+        found = {"collapse_factor": np.minimum(self._collapse_factor, MAX_COLLAPSE_FACTOR)}
+        if peaks_of is None or peaks_of:
+            deflection, rotation, moment = self._solve(profiles=peaks_of is None)
+            stress = moment * self._radius[:, None] / self._inertia[:, None]
+            along = {"deflection": deflection, "rotation": rotation}
+            along |= {"moment": moment, "stress": stress}
+            found |= along if peaks_of is None else {name: along[name][:, 0] for name in peaks_of}
+        return found
 
     def response(self) -> tuple[Floats, ...]:
         """The fields of a `PileResponse`, in order."""

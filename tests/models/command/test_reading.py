@@ -110,6 +110,7 @@ LOG = "*** peak: 3.0 MPa\n u (x,y)\n\n 7 1.0E+00-2.0E+00\n*** peak=9.0, ok\n*** 
         ({"pattern": r"\*\*\* peak"}, 5),
         ({"pattern": "peak", "pick": "first"}, 3),
         ({"pattern": "peak", "pick": "max"}, 9),
+        ({"pattern": "peak", "pick": "all"}, [3, 9, 5]),
         ({"pattern": r"u \(x,y\)", "lines_below": 1, "field": 3}, -2),
         ({"pattern": "^end", "separator": ",", "field": 2}, 2.5),
         ({"separator": ",", "field": 2}, 1),
@@ -124,8 +125,9 @@ def test_json(read):
     output = 'a log\n{"tip": {"u": [1, -4.5, 2]}, "a.b": "1D2", "ok": true, "bad": NaN}\n'
     assert read(output, json_key="tip.u[1]") == -4.5
     assert read(output, json_key="tip.u", pick="max") == 2
+    assert read(output, json_key="tip.u") == [1, -4.5, 2]
     assert read(output, json_key="a.b") == 100
-    for key in ("ok", "bad", "tip", "tip.u", "tip.v", "tip.u[3]"):
+    for key in ("ok", "bad", "tip", "tip.v", "tip.u[3]"):
         with pytest.raises(CallFailed):
             read(output, json_key=key)
 

@@ -3,6 +3,7 @@
 import math
 import shutil
 import sys
+import tarfile
 
 import pytest
 from scipy import integrate, stats
@@ -14,7 +15,18 @@ from tests.runtime.slurm.slurm import poll
 from tests.support import ROOT, numbers
 
 
-def test_the_readme(tmp_path):
+@pytest.fixture(params=["today", "version 1"])
+def pages(request, tmp_path_factory):
+    """The blocks of a released manual must keep running too."""
+    if request.param == "today":
+        return {"README": ROOT / "README.md", "tutorial": ROOT / "docs" / "tutorial.md"}
+    folder = tmp_path_factory.mktemp("version_1")
+    with tarfile.open(ROOT / "tests" / "released" / "version_1.tar.xz") as archive:
+        archive.extractall(folder, filter="data")
+    return {page.stem: page for page in (folder / "manual").iterdir()}
+
+
+def test_the_readme(pages, tmp_path):
     require("mpirun")
     for folder in ("scripts", "jobs"):
         shutil.copytree(
@@ -25,7 +37,7 @@ def test_the_readme(tmp_path):
     (tmp_path / "scripts" / "install").write_text("#!/bin/sh\n")
     (tmp_path / "test_it.py").write_text("def test_it():\n    open('tested', 'w').close()\n")
     with Machine() as machine:
-        for command in commands(ROOT / "README.md", tmp_path):
+        for command in commands(pages["README"], tmp_path):
             machine.call("bash", "-ec", command, cwd=tmp_path)
     assert (tmp_path / "tested").exists()
     monopile = hpcrel.load(tmp_path / "jobs" / "monopile-mls-seed1.run")
@@ -44,9 +56,9 @@ def exact_pf_of_the_tie():
     return integrate.quad(lambda f: capacity.pdf(f) * load.sf(f), 4e4, 1.5e5)[0]
 
 
-def test_the_tutorial(slurm, tmp_path):
+def test_the_tutorial(pages, slurm, tmp_path):
     require("ccx", "mpirun")
-    for command in commands(ROOT / "docs" / "tutorial.md", tmp_path):
+    for command in commands(pages["tutorial"], tmp_path):
         slurm.call("bash", "-ec", command, cwd=tmp_path)
         poll(lambda: not slurm.queue())
     results = {

@@ -1,4 +1,4 @@
-"""An external solver as a model."""
+"""An external solver as the simulator."""
 
 import copy
 import keyword
@@ -10,23 +10,20 @@ from typing import Any
 import numpy as np
 
 from hpcrel._arrays import Floats, Shapes
-from hpcrel._errors import InvalidInput, RunError, keyed
-from hpcrel.expressions.formula import Formula
+from hpcrel._errors import InvalidInput, RunError, keyed, suggest
 from hpcrel.models.base import Model
 from hpcrel.models.command.folders import CallFolders
 from hpcrel.models.command.launch import Launch, absolute
 from hpcrel.models.command.options import CommandOptions
 from hpcrel.models.command.process import run_solver
-from hpcrel.models.command.responses import Response, returned_number
+from hpcrel.models.command.responses import Response, returned_response
 from hpcrel.models.command.text import CallFailed
-from hpcrel.models.function import PythonModel
+from hpcrel.models.function import FunctionSimulator
+from hpcrel.models.responses import OUTPUT, Responses
 from hpcrel.models.source_file import SourceFunction
-from hpcrel.models.system import Formulas
-
-_PRINTED = "output"
 
 
-class CommandModel:
+class CommandSimulator:
     vectorized = False
 
     def __init__(self, options: CommandOptions, folder: Path) -> None:
@@ -34,7 +31,7 @@ class CommandModel:
         self._limits = options.stdin, options.timeout, options.threads
         scratch = None if options.scratch is None else absolute(folder / options.scratch)
         self.folders = CallFolders(scratch, options.keep == "all")
-        self._responses = options.responses or {_PRINTED: Response()}
+        self._responses = options.responses or {OUTPUT: Response()}
         self._functions: dict[str, Callable[..., Any]] = {}
         for name, response in self._responses.items():
             with keyed(f"responses.{name}.python"):
@@ -43,46 +40,44 @@ class CommandModel:
                     function.load()
                 elif response.python is not None:
                     self._functions[name] = response.python
-        self._g: Formula | Formulas | None = None
-        if g := options.g:
-            with keyed("g"):
-                self._g = Formulas(g) if isinstance(g, dict) else Formula(g)
+        self._reads = options.reads
 
-    def check(self, shapes: Shapes) -> None:
-        self.launch.check(shapes)
-        if self._g is None:
-            return
+    @property
+    def response_names(self) -> list[str]:
+        return list(self._responses)
+
+    def reads(self, shapes: Shapes) -> tuple[str, ...]:
+        """All the inputs unless the job lists some, since the solver may read inputs.json."""
+        for name in self._reads or ():
+            if name not in shapes:
+                raise InvalidInput(f"'{name}' is not an input. {suggest(name, shapes)}", "reads")
         for name in self._responses:
-            if name in shapes or not name.isidentifier() or keyword.iskeyword(name):
+            is_taken = name in shapes and name != OUTPUT
+            if is_taken or not name.isidentifier() or keyword.iskeyword(name):
                 raise InvalidInput(
                     f"{name!r} cannot stand in a formula. Give the response a name of letters, "
                     "digits and _ that no input has.",
                     "responses",
                 )
-        with keyed("g"):
-            self._g.check({**shapes, **dict.fromkeys(self._responses, ())})
-        try:
-            self._g.check(shapes)
-        except InvalidInput:
-            return
-        raise InvalidInput(f"uses nothing from the solver; use {', '.join(self._responses)}.", "g")
+        names = tuple(name for name in shapes if not self._reads or name in self._reads)
+        self.launch.check({name: shapes[name] for name in names})
+        return names
 
-    def evaluate(self, values: Mapping[str, Floats]) -> Floats:
-        count = len(next(iter(values.values())))
+    def run(self, values: Mapping[str, Floats], count: int) -> Responses:
         points = ({name: x[i : i + 1] for name, x in values.items()} for i in range(count))
-        return np.concatenate([self._call(point) for point in points])
+        return Responses.stacked(map(self._call, points))
 
     def identity(self) -> dict[str, str]:
-        parts = self.launch.identity() | (self._g.identity() if self._g else {})
+        parts = self.launch.identity()
         for name, response in self._responses.items():
             if name in self._functions:
-                code = PythonModel(self._functions[name]).identity()
+                code = FunctionSimulator(self._functions[name]).identity()
                 parts |= {f"responses.{name}.{part}": text for part, text in code.items()}
             else:
                 parts[f"responses.{name}"] = response.model_dump_json(exclude_defaults=True)
         return parts
 
-    def _call(self, point: Mapping[str, Floats]) -> Floats:
+    def _call(self, point: Mapping[str, Floats]) -> Responses:
         self.launch.refuse_changes()
         with self.folders.new() as folder:
             try:
@@ -93,18 +88,13 @@ class CommandModel:
                 self.launch.refuse_changes()
                 raise
             self.launch.refuse_changes()
-            read = {name: self._read(name, folder) for name in self._responses}
-            responses = {name: np.array([value]) for name, value in read.items()}
-            g = self._g.evaluate({**point, **responses}) if self._g else responses[_PRINTED]
-            if not np.isfinite(g).all():
-                raise CallFailed(f"g is {g[0]} for the responses {read}")
-        return g
+            return Responses.of({name: self._read(name, folder) for name in self._responses})
 
-    def _read(self, name: str, folder: Path) -> float:
+    def _read(self, name: str, folder: Path) -> Floats:
         try:
             if name in self._functions:
-                return returned_number(self._functions[name](folder))
-            return self._responses[name].read(folder)
+                return returned_response(self._functions[name](folder))
+            return np.array([self._responses[name].read(folder)])
         except RunError:
             raise
         except (Exception, SystemExit) as error:
@@ -114,7 +104,8 @@ class CommandModel:
 
 def storing_in(run_folder: Path | None, model: Model) -> Model:
     """The same model. If it is a solver, it works and keeps its failures in the run's folder."""
-    if isinstance(model, CommandModel) and run_folder is not None:
-        model = copy.copy(model)
-        model.folders = replace(model.folders, run_folder=run_folder.absolute())
-    return model
+    if not isinstance(model.simulator, CommandSimulator) or run_folder is None:
+        return model
+    simulator = copy.copy(model.simulator)
+    simulator.folders = replace(simulator.folders, run_folder=run_folder.absolute())
+    return replace(model, simulator=simulator)
