@@ -17,6 +17,7 @@ from hpcrel.inputs import Inputs
 from hpcrel.numerics.averages import Average
 from hpcrel.numerics.weighted_samples import WeightedSamples
 from hpcrel.runtime.problem import Problem
+from hpcrel.surrogates.protocol import Surrogate
 
 NO_FAILURE = "No failure found. Check the sign of g: failure is g <= 0."
 _LARGEST_ROUND = 2**24
@@ -34,6 +35,8 @@ class Estimate:
     details: dict[str, Any] = field(default_factory=dict)
     emulator: Any = None
     """Stored with the run, by its `save`."""
+    surrogate: Surrogate | None = None
+    """The latest one, which is stored likewise."""
     samples: Callable[[], WeightedSamples] | None = None
     """Called for the last estimate only."""
 

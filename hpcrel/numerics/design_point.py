@@ -1,4 +1,4 @@
-"""Gradients by parallel differences, and the most likely failure point by iHL-RF."""
+"""The most likely failure point by iHL-RF."""
 
 from collections.abc import Callable
 from dataclasses import dataclass
@@ -6,6 +6,7 @@ from dataclasses import dataclass
 import numpy as np
 
 from hpcrel._arrays import Floats
+from hpcrel.numerics.differences import forward_differences
 from hpcrel.runtime.evaluator import Evaluator
 from hpcrel.runtime.randomness import Randomness
 
@@ -61,8 +62,7 @@ def design_point(
     """
     before, inverse_hessian = None, np.eye(len(u))
     for iteration in range(iterations + 1):
-        with np.errstate(invalid="ignore"):
-            gradient = (evaluator.points(u + step * np.eye(len(u))) - g) / step
+        gradient = forward_differences(evaluator.points, u, step, g).gradient
         here = DesignPoint(u, g, gradient, converged=False)
         if not has_direction(gradient) or give_up(here):
             break

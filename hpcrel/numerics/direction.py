@@ -6,6 +6,7 @@ from hpcrel._arrays import Floats
 from hpcrel._errors import InvalidInput, suggest
 from hpcrel.inputs import Inputs
 from hpcrel.numerics.design_point import design_point, has_direction, other_side, unit
+from hpcrel.numerics.differences import changes_about_origin
 from hpcrel.runtime.evaluator import Evaluator
 from hpcrel.runtime.randomness import Randomness
 
@@ -42,29 +43,26 @@ def find_direction(
     d = evaluator.dimension
     if d == 1:
         return np.ones(1), "only variable"
-    origin = np.zeros(d)
-    steps = _GRADIENT_STEP * np.eye(d)
-    g = evaluator.points(np.vstack([origin, steps, -steps]))
-    if np.isfinite(g).all():
-        ahead, behind = g[1 : d + 1] - g[0], g[d + 1 :] - g[0]
-        # At a ridge or a saddle the two sides cancel, and what is left is noise.
-        if np.abs(ahead - behind).max() > 0.5 * np.abs(ahead + behind).max():
-            direction = unit(behind - ahead)
-            distance = g[0] * 2 * _GRADIENT_STEP / (direction @ (behind - ahead))
-            if to_design_point and abs(distance) > 2 * _GRADIENT_STEP:
-                start = np.clip(distance, -_FIRST_STEP, _FIRST_STEP) * direction
-                g_start = evaluator.points(start[None])[0]
-                if found := _towards_design_point(evaluator, start, g_start):
-                    return found[1], "design point"
-            return direction, "gradient"
-    across, g_across = other_side(evaluator, random, g[0] <= 0, _EXPLORING_POINTS, _CROSSINGS)
+    g_origin, ahead, behind = changes_about_origin(evaluator.points, d, _GRADIENT_STEP)
+    is_finite = np.isfinite([ahead, behind]).all()
+    # At a ridge or a saddle the two sides cancel, and what is left is noise.
+    if is_finite and np.abs(ahead - behind).max() > 0.5 * np.abs(ahead + behind).max():
+        direction = unit(behind - ahead)
+        distance = g_origin * 2 * _GRADIENT_STEP / (direction @ (behind - ahead))
+        if to_design_point and abs(distance) > 2 * _GRADIENT_STEP:
+            start = np.clip(distance, -_FIRST_STEP, _FIRST_STEP) * direction
+            g_start = evaluator.points(start[None])[0]
+            if found := _towards_design_point(evaluator, start, g_start):
+                return found[1], "design point"
+        return direction, "gradient"
+    across, g_across = other_side(evaluator, random, g_origin <= 0, _EXPLORING_POINTS, _CROSSINGS)
     if not len(across):
         return unit(random.generator("blind").standard_normal(d)), "random"
     searches = [_towards_design_point(evaluator, across[i], g_across[i]) for i in _apart(across)]
     if found := min(filter(None, searches), key=lambda search: search[0], default=None):
         return found[1], "design point"
     centre = across[across @ across[0] > 0].mean(axis=0)
-    return unit(centre if g[0] > 0 else -centre), "sampled failures"
+    return unit(centre if g_origin > 0 else -centre), "sampled failures"
 
 
 def _apart(points: Floats) -> list[int]:

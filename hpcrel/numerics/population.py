@@ -13,8 +13,7 @@ import numpy as np
 
 from hpcrel._arrays import Floats
 from hpcrel.numerics.averages import Average, mean
-from hpcrel.numerics.line_search import SMALLEST_PROBABILITY
-from hpcrel.numerics.shifted_normals import ShiftedNormals, effective_count, fit_shifted_normals
+from hpcrel.numerics.shifted_normals import ShiftedNormals, effective_count
 from hpcrel.runtime.evaluator import Evaluator
 from hpcrel.runtime.randomness import Randomness
 
@@ -22,13 +21,6 @@ Region = Callable[[Floats], tuple[Floats, Floats]]
 
 BLOCK = 4096
 MAX_BLOCKS = 1024
-_MOST_LEVELS = 16
-_ELITE_SHARE = 0.1
-_FEWEST_EFFECTIVE = 30
-_POINTS_TO_FIT = 800
-_SPREADS = (1.0, 2.0, 3.0, 4.5)
-# Above this, plain Monte Carlo is as good, and exact for a region that is everything.
-_COMMON = 0.2
 
 
 @dataclass(frozen=True)
@@ -48,70 +40,17 @@ class Population:
         return self.u[rng.choice(len(self.u), count, p=self.masses / self.masses.sum())]
 
 
-def _plain(dimension: int, spreads: tuple[float, ...] = (1.0,)) -> ShiftedNormals:
-    variances = np.square(spreads)
-    shares = np.full(len(spreads), 1 / len(spreads))
-    return ShiftedNormals(np.zeros((len(spreads), dimension)), shares, variances, variances)
-
-
-def _draw(
+def draw_population(
     region: Region, density: ShiftedNormals, rng: np.random.Generator
 ) -> tuple[Population, Floats]:
+    """One block of points, and their margins."""
     u = density.draw(rng, BLOCK)
     margins, chances = region(u)
     return Population(u, density.weights(u), chances), margins
 
 
-def fit_density(
-    region: Region, dimension: int, rng: np.random.Generator, previous: ShiftedNormals | None
-) -> ShiftedNormals | None:
-    """By cross-entropy (Rubinstein 1997), in levels if need be. None if the region is not found.
-
-    Half of the first points come from wide densities, so that a part of the region that has newly
-    appeared is not passed over.
-    """
-    density = _plain(dimension, _SPREADS)
-    if previous is not None:
-        density = previous.mixed_with(density, 0.5)
-    polished, lowest = False, math.inf
-    for _ in range(_MOST_LEVELS):
-        population, margins = _draw(region, density, rng)
-        weights = population.masses
-        if effective_count(weights) < _FEWEST_EFFECTIVE:
-            level = max(0.0, _elite_level(margins, population.weights))
-            if level > 0 and level >= lowest and not weights.any():
-                return None
-            lowest = min(lowest, level)
-            weights = np.maximum(weights, population.weights * (margins <= level))
-        elif weights.mean() > _COMMON:
-            return _plain(dimension)
-        elif polished:
-            break
-        else:
-            polished = True
-        density = _fitted(population.u, weights, rng)
-    if population.masses.mean() < SMALLEST_PROBABILITY:
-        return None
-    return _fitted(population.u, weights, rng) if polished else density
-
-
-def _elite_level(margins: Floats, weights: Floats) -> float:
-    """A margin that a tenth of the points reach, of those whose weights leave them a say."""
-    levels = np.quantile(margins, [_ELITE_SHARE, 0.25, 0.5, 0.75, 0.85, 1.0])
-    enough = (lv for lv in levels if effective_count(weights[margins <= lv]) >= _FEWEST_EFFECTIVE)
-    return float(next(enough, levels[0]))
-
-
-def _fitted(u: Floats, weights: Floats, rng: np.random.Generator) -> ShiftedNormals:
-    # Few points keep the fit quick; drawn by the root of the weight, they keep minor parts too.
-    roots = np.sqrt(weights / weights.max())
-    chances = np.minimum(1.0, roots * _POINTS_TO_FIT / roots.sum())
-    kept = rng.random(len(u)) < chances
-    return fit_shifted_normals(u[kept], weights[kept] / chances[kept]).with_defensive_mixture()
-
-
 def _masses(region: Region, density: ShiftedNormals, random: Randomness, block: int) -> Floats:
-    return _draw(region, density, random.generator("probability", block))[0].masses
+    return draw_population(region, density, random.generator("probability", block))[0].masses
 
 
 class RegionSampler:
@@ -128,7 +67,10 @@ class RegionSampler:
 
     def fresh_population(self, *purpose: str | int, blocks: int = 1) -> Population:
         rng = self._random.generator(*purpose)
-        parts = [vars(_draw(self._region, self.density, rng)[0]).values() for _ in range(blocks)]
+        parts = [
+            vars(draw_population(self._region, self.density, rng)[0]).values()
+            for _ in range(blocks)
+        ]
         return Population(*(np.concatenate(column) for column in zip(*parts, strict=True)))
 
     def resample(self, count: int, *purpose: str | int) -> Floats:

@@ -10,13 +10,14 @@ from hpcrel._arrays import Bools, Floats, Ints
 from hpcrel.report import drawing
 from hpcrel.report.drawing import BLUE, GREY, ORANGE, RED, Chart, Style, new_axes, thinned
 from hpcrel.report.stored import StoredRun, with_unit
-from hpcrel.surrogates.tuned_kriging import TunedKriging
+from hpcrel.surrogates.gp.fitting import tune
+from hpcrel.surrogates.gp.model import Data, Form
+from hpcrel.surrogates.gp.process import GaussianProcess
 
 _MOST_VARIABLES = 100
 _POINTS_TO_FIT = 250
 _GRID = 121
 _MARGIN = 2.5
-_STEP = 0.1
 
 
 @dataclass(frozen=True)
@@ -39,7 +40,7 @@ def design_and_fit(run: StoredRun) -> Iterator[Chart]:
         yield _one_variable(run)
         return
     rows = _rows_to_fit(run)
-    kriging = _fitted(run.u[rows], run.g[rows])
+    kriging = _fitted(run, run.u[rows], run.g[rows])
     yield _design(run, kriging)
     if kriging is not None:
         yield _leave_one_out(run, kriging, run.g[rows])
@@ -53,18 +54,18 @@ def _rows_to_fit(run: StoredRun) -> Ints:
     return np.append(thinned(order[:near], half), thinned(order[near:], half))
 
 
-def _fitted(u: Floats, g: Floats) -> TunedKriging | None:
+def _fitted(run: StoredRun, u: Floats, g: Floats) -> GaussianProcess | None:
     if u.shape[1] > _MOST_VARIABLES or len(g) < max(8, u.shape[1] + 4) or not np.ptp(g):
         return None
-    kriging = TunedKriging()
+    data, form = Data(u, g), Form(to_physical=run.inputs.to_physical if run.inputs else None)
     try:
         with np.errstate(all="ignore"):
-            return kriging.fit(u, g, kriging.tune(u, g, None))
+            return GaussianProcess(data, form, tune(data, form))
     except (ValueError, ArithmeticError):  # The calls are worth showing without a limit state.
         return None
 
 
-def _design(run: StoredRun, kriging: TunedKriging | None) -> Chart:
+def _design(run: StoredRun, kriging: GaussianProcess | None) -> Chart:
     centre = _centre(run)
     across, up = _axes(run, _gradient(run, kriging, centre))
     figure, axes = new_axes(across.label, up.label, height=5)
@@ -108,11 +109,10 @@ def _centre(run: StoredRun) -> Floats:
     return np.asarray(run.u[radii.argmin() if np.isfinite(radii).any() else np.nanargmin(run.g)])
 
 
-def _gradient(run: StoredRun, kriging: TunedKriging | None, centre: Floats) -> Floats:
+def _gradient(run: StoredRun, kriging: GaussianProcess | None, centre: Floats) -> Floats:
     if kriging is None:
         return np.asarray(-run.u[run.g <= np.nanquantile(run.g, 0.25)].mean(axis=0))
-    steps = _STEP * np.eye(len(centre))
-    return kriging.predict(centre + steps) - kriging.predict(centre - steps)
+    return np.asarray(kriging.gradient(centre[None])[0])
 
 
 def _axes(run: StoredRun, gradient: Floats) -> list[_Axis]:
@@ -170,8 +170,8 @@ def _one_variable(run: StoredRun) -> Chart:
     return Chart("design", "The calls and the limit state", caption, figure)
 
 
-def _leave_one_out(run: StoredRun, kriging: TunedKriging, g: Floats) -> Chart:
-    predicted = kriging.form.unwarp(kriging.leave_one_out()[0])
+def _leave_one_out(run: StoredRun, kriging: GaussianProcess, g: Floats) -> Chart:
+    predicted = kriging.warp.inverse(kriging.leave_one_out()[0])
     labels = (
         with_unit("g of the model", run.g_unit),
         with_unit("g from the other calls", run.g_unit),

@@ -7,12 +7,16 @@ Each term is tabulated on a grid, with the other variables at zero, and read by 
 
 import math
 from itertools import combinations
-from typing import Self
+from typing import TYPE_CHECKING, Self
 
 import numpy as np
 from scipy.interpolate import CubicSpline
 
 from hpcrel._arrays import Floats
+from hpcrel.surrogates.protocol import write
+
+if TYPE_CHECKING:
+    import h5py
 
 _REACH = 4.0
 
@@ -24,6 +28,8 @@ def design_size(dimension: int, points_per_axis: int) -> int:
 
 class CutHDMR:
     """Evaluate g at `design()`, in standard normal space, and give the values to `fit`."""
+
+    kind = "hdmr"
 
     def __init__(self, dimension: int, points_per_axis: int = 7) -> None:
         if points_per_axis < 3 or points_per_axis % 2 == 0:
@@ -46,7 +52,7 @@ class CutHDMR:
         dimension, nodes = self._dimension, len(self._nodes)
         if g.shape != (design_size(dimension, nodes + 1),) or not np.isfinite(g).all():
             raise ValueError("g must hold one finite value for each point of the design.")
-        self._centre = float(g[0])
+        self._g, self._centre = g, float(g[0])
         on_axes, in_planes = np.split(g[1:] - self._centre, [dimension * nodes])
         singles = on_axes.reshape(dimension, nodes)
         pairs = np.zeros((dimension, nodes, dimension, nodes))
@@ -61,3 +67,12 @@ class CutHDMR:
         return np.asarray(
             self._centre + (basis * (self._singles + basis @ self._pairs)).sum(axis=1)
         )
+
+    def save(self, group: "h5py.Group") -> None:
+        write(group, self.kind, {"g": self._g})
+        group.attrs.update(dimension=self._dimension, points_per_axis=len(self._nodes) + 1)
+
+    @classmethod
+    def load(cls, group: "h5py.Group") -> Self:
+        dimension, points = int(group.attrs["dimension"]), int(group.attrs["points_per_axis"])
+        return cls(dimension, points).fit(group["g"][()])

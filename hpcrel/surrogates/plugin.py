@@ -1,20 +1,26 @@
 """Any object with `fit` and `predict`, regressor or classifier, as a stand-in for g."""
 
 import copy
-from typing import Any, Self
+from typing import TYPE_CHECKING, Any, Self
 
 import numpy as np
 from threadpoolctl import threadpool_limits
 
 from hpcrel._arrays import Floats
-from hpcrel._errors import RunError
+from hpcrel._errors import InvalidInput, RunError
+from hpcrel.surrogates.protocol import write
+
+if TYPE_CHECKING:
+    import h5py
 
 
 class Plugin:
     """`predict` is zero or less where the estimator expects failure. It works on a copy."""
 
+    kind = "plug-in"
+
     def __init__(self, estimator: Any, seed: int) -> None:
-        self._estimator = copy.deepcopy(estimator)
+        self._estimator, self._seed = copy.deepcopy(estimator), seed
         self._classifies = _is_classifier(estimator)
         self._constant: float | None = None
         if hasattr(estimator, "get_params"):
@@ -24,6 +30,7 @@ class Plugin:
             self._estimator.set_params(**dict.fromkeys(unseeded, seed))
 
     def fit(self, u: Floats, g: Floats) -> Self:
+        self._training = {"u": u, "g": g}
         fails = g <= 0
         if self._classifies and fails.min() == fails.max():
             self._constant = 0.5 - float(fails[0])
@@ -39,6 +46,19 @@ class Plugin:
         if answer.shape != (len(u),) or not np.isfinite(answer).all():
             raise RunError("The surrogate's predict must return one finite number for each point.")
         return 0.5 - answer if self._classifies else answer
+
+    def save(self, group: "h5py.Group") -> None:
+        """Only a pickle could hold the estimator, so this writes what it is fitted to."""
+        write(group, self.kind, self._training)
+        group.attrs.update(seed=self._seed, estimator=type(self._estimator).__name__)
+
+    @classmethod
+    def load(cls, group: "h5py.Group", estimator: Any) -> Self:
+        """Fits `estimator` again."""
+        if estimator is None:
+            name = group.attrs["estimator"]
+            raise InvalidInput(f"this surrogate needs its {name} to be given as the estimator.")
+        return cls(estimator, int(group.attrs["seed"])).fit(group["u"][()], group["g"][()])
 
     def _call(self, name: str, *arguments: Any) -> Any:
         try:

@@ -1,28 +1,23 @@
 """The default method: learn a surrogate, probe for hidden modes, and correct with the model.
 
-docs/auto.md gives the reasons for each step.
+docs/auto.md gives the reasons for each stage, and `tuning.py` those for each number.
 """
 
 import math
-from collections.abc import Iterator
+from collections.abc import Generator, Iterator
+from dataclasses import replace
 
+from hpcrel.learning.options import DesignOption
+from hpcrel.methods import base
+from hpcrel.methods.auto import tuning
 from hpcrel.methods.auto.correction import Correction
 from hpcrel.methods.auto.fallback import Fallback
-from hpcrel.methods.auto.learning import Learner, Options
 from hpcrel.methods.auto.region import FailureRegion
+from hpcrel.methods.auto.search import ModeSearch
 from hpcrel.methods.base import NO_FAILURE, Estimate, sampled_estimate
 from hpcrel.runtime.evaluator import Evaluator
 from hpcrel.runtime.randomness import Randomness
 
-__all__ = ["Options", "estimates"]
-
-_MOST_VARIABLES = 120
-_FEWEST_TESTS = 32
-_LARGEST_FIRST_ROUND = 2000
-_MOST_TESTS = 10_000
-# Every choice aims at this CoV whatever the target, so that a tighter one continues the run.
-_USUAL_COV = 0.042
-_WIDE_OPEN = 0.25
 _DID_NOT_PAY = "A surrogate did not pay"
 _NOT_CORRECTED = (
     "The surrogate is still learning, and the model has not yet corrected it. The wide interval "
@@ -30,82 +25,117 @@ _NOT_CORRECTED = (
 )
 
 
+class Options(DesignOption, base.SamplingOptions):
+    pass
+
+
 def estimates(evaluator: Evaluator, options: Options, random: Randomness) -> Iterator[Estimate]:
-    sampling = Fallback(evaluator, options.batch, random.under("fallback"), _USUAL_COV)
-    if evaluator.dimension > _MOST_VARIABLES:
-        yield from sampling.from_scratch(f"There are over {_MOST_VARIABLES} variables")
+    fallback = Fallback(evaluator, options.batch, random.under("fallback"))
+    if evaluator.dimension > tuning.MOST_VARIABLES:
+        yield from fallback.from_scratch(f"There are over {tuning.MOST_VARIABLES} variables")
         return
-    learner = Learner(evaluator, options, random)
-    while not learner.has_too_many_modes:
-        yield _uncorrected(learner)
-        region, needed = learner.region, learner.tests_needed(_USUAL_COV)
-        is_good = learner.is_tested and needed <= _affordable(learner)
-        if not (is_good or learner.has_given_up):
-            learner.refine()
-        elif not learner.has_seen_failure:
+    search = ModeSearch(evaluator, options, options.batch, random)
+    while True:
+        # Learning
+        yield from _learn(search)
+        if not search.learner.has_seen_failure:
             return
-        elif region is None:
+        if search.region is None or search.has_too_many_modes:
             break
-        elif not learner.probe(region.pf):
-            if is_good:
-                yield from _correct(evaluator, options, learner, region, needed)
-            if learner.region is region:
-                yield from sampling.from_density(_DID_NOT_PAY, region.density)
-                break
-    yield from sampling.from_scratch(_DID_NOT_PAY)
+        # Probing, and tracing what it finds
+        probes = search.choose_probes(search.region)
+        if len(probes):
+            search.probe(probes)
+            continue
+        # Correction
+        if not _is_worth_correcting(search):
+            break
+        tests = yield from _correct(evaluator, options, search, search.region)
+        if search.learner.is_full:
+            break
+        search.learn_from_tests(tests.u, tests.g)
+    for estimate in _sample_the_model(fallback, search):
+        yield replace(estimate, surrogate=search.surrogate)
 
 
-def _uncorrected(learner: Learner) -> Estimate:
-    """For a run that ends here."""
-    details = {"design_points": len(learner.design)}
-    if not learner.has_seen_failure:
-        return Estimate(doubts=(NO_FAILURE,), details=details)
-    if learner.region is None:
-        return Estimate(doubts=(_NOT_CORRECTED,), details=details)
-    pf, ci95 = min(1.0, learner.region.pf), learner.region.bounds()
-    return Estimate(pf=pf, ci95=ci95, doubts=(_NOT_CORRECTED,), details=details)
-
-
-def _affordable(learner: Learner) -> float:
-    """Tests that cost less than the learning that would save them. Large designs learn slowly."""
-    if learner.is_full:
-        return _MOST_TESTS
-    size = len(learner.design)
-    return max(_FEWEST_TESTS, size * min(1.5, max(0.35, size / 400)))
+def _learn(search: ModeSearch) -> Iterator[Estimate]:
+    """Refine the surrogate until it is worth correcting, or will not get better."""
+    while not search.has_too_many_modes:
+        yield _uncorrected(search)
+        if _is_worth_correcting(search) or search.learner.has_given_up:
+            return
+        search.refine()
 
 
 def _correct(
-    evaluator: Evaluator, options: Options, learner: Learner, region: FailureRegion, needed: float
-) -> Iterator[Estimate]:
-    """Returns when its tests would serve better as design points, and makes them so."""
-    correction = Correction(evaluator, region, f"tests {learner.steps}")
-    details = learner.details()
-    warnings = _unexplored(learner.open_share)
-    count = min(_LARGEST_FIRST_ROUND, max(_FEWEST_TESTS, 0.8 * needed))
+    evaluator: Evaluator, options: Options, search: ModeSearch, region: FailureRegion
+) -> Generator[Estimate, None, Correction]:
+    """Test the surrogate with the model, for as long as that is the best use of the calls."""
+    correction = Correction(evaluator, region, f"tests {search.fits}")
+    details, warnings = search.details(), _unexplored(search.open_share)
+    count = tuning.FIRST_ROUND_SHARE * search.tests_needed
+    count = min(tuning.LARGEST_FIRST_ROUND, max(tuning.FEWEST_TESTS, count))
     while True:
         correction.test(options.whole_batches(count))
-        if not learner.is_full and correction.is_refuted():
-            learner.learn(correction.u, correction.g, tests=len(correction))
-            return
+        if not search.learner.is_full and correction.is_refuted():
+            return correction
         pf, more = correction.estimate(options.target_cov)
         yield sampled_estimate(
-            pf, warnings=warnings, details=details | more, samples=correction.samples
+            pf,
+            warnings=warnings,
+            details=details | more,
+            samples=correction.samples,
+            surrogate=region.surrogate,
         )
-        done, still_needed = len(correction), correction.tests_needed(_USUAL_COV) - len(correction)
-        if learner.is_full:
-            if still_needed > 2 * _MOST_TESTS and done > _MOST_TESTS / 4:
-                return
-        elif still_needed > 1.5 * _affordable(learner) + _FEWEST_TESTS or done >= max(
-            2 * len(learner.design), 160
-        ):
-            learner.learn(correction.u, correction.g, tests=done)
-            return
-        count = math.ceil(done / 4)
+        if _is_too_slow(search, len(correction), correction.tests_needed() - len(correction)):
+            return correction
+        count = math.ceil(tuning.TEST_GROWTH * len(correction))
+
+
+def _sample_the_model(fallback: Fallback, search: ModeSearch) -> Iterator[Estimate]:
+    if search.region is not None and not search.has_too_many_modes:
+        yield from fallback.from_density(_DID_NOT_PAY, search.region.density)
+    yield from fallback.from_scratch(_DID_NOT_PAY)
+
+
+def _is_worth_correcting(search: ModeSearch) -> bool:
+    return search.learner.is_tested and search.tests_needed <= _affordable_tests(search)
+
+
+def _affordable_tests(search: ModeSearch) -> float:
+    """Tests that cost less than the learning that would save them."""
+    if search.learner.is_full:
+        return tuning.MOST_TESTS
+    size, (fewest, most) = len(search.learner.training), tuning.TESTS_A_POINT
+    tests_a_point = min(most, max(fewest, size / tuning.DESIGN_FOR_ONE_TEST_A_POINT))
+    return max(tuning.FEWEST_TESTS, size * tests_a_point)
+
+
+def _is_too_slow(search: ModeSearch, done: int, still_needed: float) -> bool:
+    """Whether learning from the tests, or sampling if the design is full, beats more tests."""
+    affordable = _affordable_tests(search)
+    if search.learner.is_full:
+        return still_needed > 2 * affordable and done > affordable / 4
+    overruns = still_needed > tuning.TEST_OVERRUN * affordable + tuning.FEWEST_TESTS
+    plenty = tuning.TESTS_A_POINT_WORTH_LEARNING * len(search.learner.training)
+    return overruns or done >= max(plenty, tuning.TESTS_WORTH_LEARNING)
+
+
+def _uncorrected(search: ModeSearch) -> Estimate:
+    """For a run that ends here."""
+    details = {"design_points": len(search.learner.training)}
+    estimate = Estimate(doubts=(_NOT_CORRECTED,), details=details, surrogate=search.surrogate)
+    if not search.learner.has_seen_failure:
+        return replace(estimate, doubts=(NO_FAILURE,))
+    if search.region is None:
+        return estimate
+    return replace(estimate, pf=min(1.0, search.region.pf), ci95=search.region.bounds())
 
 
 def _unexplored(open_share: float) -> tuple[str, ...]:
-    warning = (
+    if open_share <= tuning.WIDE_OPEN:
+        return ()
+    return (
         f"The probes could rule out only {1 - open_share:.0%} of the directions in which another "
-        "failure mode might hide. If the structure has several, confirm pf with 'subset'."
+        "failure mode might hide. If the structure has several, confirm pf with 'subset'.",
     )
-    return (warning,) * (open_share > _WIDE_OPEN)

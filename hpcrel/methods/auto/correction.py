@@ -10,27 +10,26 @@ import numpy as np
 from scipy.special import ndtr
 
 from hpcrel._arrays import Bools, Floats, Ints
-from hpcrel.learning.training import finite
-from hpcrel.methods.auto.belief import SURPRISE, signed, widening
+from hpcrel.learning.training import finite, signed
+from hpcrel.methods.auto import tuning
+from hpcrel.methods.auto.branches import inflation
+from hpcrel.methods.auto.modes import design_point
 from hpcrel.methods.auto.region import FailureRegion
 from hpcrel.numerics.averages import Average, from_errors, mean
 from hpcrel.numerics.population import BLOCK
 from hpcrel.numerics.weighted_samples import Stratum, WeightedSamples, supported
 from hpcrel.runtime.evaluator import Evaluator
 
-_POINTS_PER_TEST = 40
+# These set only how finely the sensitivities and the curve of pf are drawn.
 _WEIGHTED_POINTS = 4 * BLOCK
 _THRESHOLDS = 24
-_SMALLEST_FAULT = 0.004
-# n tests can all miss a share of about this over n of the limit state.
-_UNTESTED = 0.6
 
 
 class Correction:
     def __init__(self, evaluator: Evaluator, region: FailureRegion, label: str) -> None:
         self._evaluator, self._region, self._label = evaluator, region, label
-        self._belief, self._integrator = region.belief, region.integrator()
-        self._on_sample = self._belief.predictor(region.sample.u)
+        self._surrogate, self._integrator = region.surrogate, region.integrator()
+        self._on_sample = self._surrogate.predictor(region.sample.u)
         self.u, self.g = np.empty((0, evaluator.dimension)), np.empty(0)
         self._weights, self._errors = np.empty(0), np.empty(0)
 
@@ -45,26 +44,27 @@ class Correction:
         g = self._evaluator.points(u)
         self.u, self.g = np.vstack([self.u, u]), np.append(self.g, g)
         self._weights = np.append(self._weights, table[:, -1])
-        errors = self._belief.misfits(u, signed(self.g)[-len(g) :])
+        errors = self._surrogate.misfits(u, signed(self.g)[-len(g) :])
         self._errors = np.append(self._errors, errors)
-        self._on_tests = self._belief.predictor(self.u)
+        self._on_tests = self._surrogate.predictor(self.u)
 
     def estimate(self, target_cov: float) -> tuple[Average, dict[str, float]]:
         """The surrogate's own probability is sampled until its error is small beside the target."""
         may_stop = self._factor(self._region.pf).cov < target_cov
-        believed = self._integrator.probability(target_cov / 5 if may_stop else math.inf)
-        factor = self._factor(believed.value)
+        surrogate_pf = self._integrator.probability(target_cov / 5 if may_stop else math.inf)
+        factor = self._factor(surrogate_pf.value)
         wrong = (self.g <= 0) != (self._on_tests(0.0)[0] <= 0)
         details = {"tests": len(self), "disagreements": int(wrong.sum())}
-        more = {"surrogate_pf": believed.value, "surrogate_cov": believed.cov}
+        more = {"surrogate_pf": surrogate_pf.value, "surrogate_cov": surrogate_pf.cov}
         more |= {"correction": factor.value, "correction_cov": factor.cov}
-        return _corrected(believed, factor), {**details, **more}
+        return _corrected(surrogate_pf, factor), {**details, **more}
 
-    def tests_needed(self, cov: float) -> float:
-        """In all. The target has no bearing on this."""
+    def tests_needed(self) -> float:
+        """In all, for the planned CoV. The target has no bearing on this."""
 
         def choose() -> Floats:
-            return np.array([len(self) * (self._factor(self._region.pf).cov / cov) ** 2])
+            cov = self._factor(self._region.pf).cov
+            return np.array([len(self) * (cov / tuning.PLANNED_COV) ** 2])
 
         return float(self._evaluator.decide(f"{self._label} needed", choose)[0])
 
@@ -76,14 +76,14 @@ class Correction:
 
         def choose() -> Bools:
             centre, std = self._on_tests(0.0)
-            matters = np.abs(self._terms(0.0)) > _SMALLEST_FAULT * len(self) * self._region.pf
-            return np.any([matters & (np.abs(centre) > SURPRISE * std)], axis=1)  # type: ignore[no-any-return]
+            matters = np.abs(self._terms(0.0)) > tuning.SMALLEST_FAULT * len(self) * self._region.pf
+            return np.any([matters & (np.abs(centre) > tuning.SURPRISE * std)], axis=1)  # type: ignore[no-any-return]
 
         return bool(self._evaluator.decide(f"{self._label} refuted", choose)[0])
 
     def samples(self) -> WeightedSamples:
-        sample = self._region.draw(_WEIGHTED_POINTS, "evidence")
-        on_points = self._belief.predictor(sample.u)
+        sample = self._region.draw(_WEIGHTED_POINTS, "weighted samples")
+        on_points = self._surrogate.predictor(sample.u)
         masses = sample.weights * sample.chances / len(sample.u)
         kept = np.flatnonzero(masses > 1e-9 * masses.max())
         failures = [
@@ -95,33 +95,33 @@ class Correction:
 
         def at(threshold: float) -> Average:
             centre, std = on_points(threshold)
-            believed = mean(scale * sample.weights * ndtr(-centre / std))
-            return _corrected(believed, self._factor(believed.value, threshold))
+            surrogate_pf = mean(scale * sample.weights * ndtr(-centre / std))
+            return _corrected(surrogate_pf, self._factor(surrogate_pf.value, threshold))
 
         low, high = np.quantile(finite(self.g), [0.03, 0.97])
-        point = self._belief.design_point(self._region.random.generator("design point"))
+        point = design_point(self._surrogate, self._region.random.generator("design point"))
         return WeightedSamples(failures, supported(np.linspace(low, high, _THRESHOLDS), at), point)
 
     def _terms(self, threshold: float) -> Floats:
         centre, std = self._on_tests(threshold)
         return self._weights * ((self.g <= threshold) - ndtr(-centre / std))
 
-    def _factor(self, believed: float, threshold: float = 0.0) -> Average:
+    def _factor(self, surrogate_pf: float, threshold: float = 0.0) -> Average:
         """A lucky run of agreements must not shrink the error below what the residuals imply."""
         terms = self._terms(threshold)
-        count, pf = len(terms), believed + float(terms.mean())
-        if not (pf > 0 and believed > 0):
+        count, pf = len(terms), surrogate_pf + float(terms.mean())
+        if not (pf > 0 and surrogate_pf > 0):
             return Average(0.0, math.inf)
-        seen = from_errors(pf / believed, (terms - terms.mean()) / (count * pf))
-        observed = widening(self._errors) / self._belief.widening
+        seen = from_errors(pf / surrogate_pf, (terms - terms.mean()) / (count * pf))
+        observed = inflation(self._errors) / self._surrogate.inflation
         variance = self._region.sample.variance(*self._on_sample(threshold), observed)
         implied = math.sqrt(variance / count) / pf
         factor = seen if seen.cov > implied else Average(seen.value, implied)
-        return factor.times(Average(1.0, _UNTESTED / count))
+        return factor.times(Average(1.0, tuning.UNTESTED / count))
 
     def _draw(self, count: int) -> Floats:
         """Points, and in a last column their weights."""
-        sample = self._region.draw(max(BLOCK, _POINTS_PER_TEST * count), "tests", len(self))
+        sample = self._region.draw(max(BLOCK, tuning.CANDIDATES_A_TEST * count), "tests", len(self))
         rng = self._region.random.generator("picks", len(self))
         chances = _inclusion_chances(sample.test_chances, count)
         mode = self._region.density.log_terms(sample.u).argmax(axis=1)
@@ -131,10 +131,10 @@ class Correction:
         return np.column_stack([sample.u[picks], weights])
 
 
-def _corrected(believed: Average, factor: Average) -> Average:
-    """The correction is added, so the error of `believed` counts in proportion to its share."""
-    cov = believed.cov / factor.value if factor.value else math.inf
-    return Average(believed.value, cov, believed.degrees).times(factor)
+def _corrected(surrogate_pf: Average, factor: Average) -> Average:
+    """The correction is added, so the error of `surrogate_pf` counts in proportion to its share."""
+    cov = surrogate_pf.cov / factor.value if factor.value else math.inf
+    return Average(surrogate_pf.value, cov, surrogate_pf.degrees).times(factor)
 
 
 def _inclusion_chances(shares: Floats, count: int) -> Floats:

@@ -3,27 +3,20 @@
 import math
 from collections.abc import Iterator
 from dataclasses import dataclass, replace
-from functools import partial
 
 import numpy as np
 
 from hpcrel._arrays import Floats
+from hpcrel.methods.auto import tuning
 from hpcrel.methods.base import Estimate
 from hpcrel.methods.classical import importance_sampling, subset
+from hpcrel.numerics.cross_entropy import density_from_guess
 from hpcrel.numerics.design_point import has_direction, unit
-from hpcrel.numerics.shifted_normals import ShiftedNormals, fit_shifted_normals
+from hpcrel.numerics.differences import forward_differences
+from hpcrel.numerics.shifted_normals import ShiftedNormals
 from hpcrel.numerics.weighted_samples import Stratum
 from hpcrel.runtime.evaluator import Evaluator
 from hpcrel.runtime.randomness import Randomness
-
-# So many independent families of failures hold a mode of 8% of pf with a chance of 96%.
-_FAMILIES = 40
-_MOST_MODES = 6
-_FITS = 2
-_FEWEST_FAILURES = 10
-_SHARE_OF_START = 0.25
-_MOST_SAMPLES = 50_000
-_DIFFERENCE_STEP = 0.05
 
 
 @dataclass(frozen=True)
@@ -31,45 +24,38 @@ class Fallback:
     evaluator: Evaluator
     batch: int
     random: Randomness
-    usual_cov: float
 
     def from_density(self, reason: str, start: ShiftedNormals) -> Iterator[Estimate]:
         """Importance sampling, refitted by cross-entropy. Returns if that would be slow too."""
         self.evaluator.stage = "fitting an importance density"
-        count, density = max(1000, 20 * self.evaluator.dimension), start
-        for number in range(_FITS):
-            source = density.with_defensive_mixture()
-            u = self.evaluator.decide(
-                f"density {number}",
-                partial(source.draw, self.random.generator("fit", number), count),
-            )
-            weights = source.weights(u) * (self.evaluator.points(u) <= 0)
-            if np.count_nonzero(weights) < _FEWEST_FAILURES:
-                return
-            # Weights that a few points dominate would collapse the fit.
-            evened = np.minimum(weights, np.sort(weights)[-_FEWEST_FAILURES])
-            fitted = fit_shifted_normals(u[weights > 0], evened[weights > 0])
-            density = fitted.mixed_with(start, _SHARE_OF_START)
+        evaluator = self.evaluator
+        count = max(tuning.FIT_POINTS, tuning.FIT_POINTS_A_VARIABLE * evaluator.dimension)
+        if (density := density_from_guess(evaluator, self.random, count, start)) is None:
+            return
+        before = evaluator.ledger.calls
         for estimate in self._importance_sampling(reason, density):
             yield estimate
-            done = estimate.details["samples"]
-            needed = done * ((estimate.cov or math.inf) / self.usual_cov) ** 2
-            if done > _MOST_SAMPLES / 10 and needed > done + _MOST_SAMPLES:
+            done = evaluator.ledger.calls - before
+            needed = done * ((estimate.cov or math.inf) / tuning.PLANNED_COV) ** 2
+            if done > tuning.SAMPLES_TO_JUDGE and needed > done + tuning.MOST_SAMPLES:
                 return
 
     def from_scratch(self, reason: str) -> Iterator[Estimate]:
         """Subset simulation until it knows every mode, then importance sampling if cheaper."""
         evaluator, has_tried = self.evaluator, False
         before, options = evaluator.ledger.calls, subset.Options(batch=self.batch)
-        for estimate in subset.estimates(evaluator, options, self.random.under("subset")):
+        random = self.random.under("subset")
+        for estimate, families in subset.estimates_and_families(evaluator, options, random):
             yield _explained(estimate, f"{reason}, so this is subset simulation.")
-            if has_tried or estimate.details.get("effective_families", 0) < _FAMILIES:
+            if has_tried or families < tuning.FAMILIES:
                 continue
             assert estimate.samples and estimate.cov is not None
             has_tried = True
-            left = (evaluator.ledger.calls - before) * ((estimate.cov / self.usual_cov) ** 2 - 1)
+            left = (evaluator.ledger.calls - before) * (
+                (estimate.cov / tuning.PLANNED_COV) ** 2 - 1
+            )
             (failures,) = estimate.samples().failures
-            if density := _density(evaluator, failures, left / 2, self.usual_cov):
+            if density := _density(evaluator, failures, left / 2):
                 yield from self._importance_sampling(reason, density)
 
     def _importance_sampling(self, reason: str, density: ShiftedNormals) -> Iterator[Estimate]:
@@ -85,14 +71,13 @@ def _explained(estimate: Estimate, why: str) -> Estimate:
     return replace(estimate, warnings=(why, *estimate.warnings))
 
 
-def _density(
-    evaluator: Evaluator, failures: Stratum, calls: float, cov: float
-) -> ShiftedNormals | None:
-    """One that reaches `cov` within `calls`. Its weights at the failures tell its variance."""
+def _density(evaluator: Evaluator, failures: Stratum, calls: float) -> ShiftedNormals | None:
+    """One that reaches the planned CoV within `calls`, as its weights at the failures tell."""
     evaluator.stage = "finding the modes' directions"
     u, pf = failures.u, float(failures.weights.sum())
     directions, worst = np.empty((0, evaluator.dimension)), 0
-    most_modes = min(_MOST_MODES, calls / (8 * evaluator.dimension))
+    calls_a_mode = 2 * evaluator.dimension
+    most_modes = min(tuning.MOST_MODES, calls / (tuning.CALLS_A_GRADIENT_CALL * calls_a_mode))
     while len(directions) < most_modes:
         direction = _descent(evaluator, u[worst])
         # Once more on its axis, where the point's own scatter no longer bends the gradient.
@@ -107,14 +92,12 @@ def _density(
         distances = np.bincount(mode, projections.max(axis=1), len(directions)) / counts.clip(1)
         density = ShiftedNormals.about(distances[:, None] * directions, np.sqrt(counts + 1.0))
         weights = density.with_defensive_mixture().weights(u)
-        if np.average(weights, weights=failures.weights) / pf <= calls * cov**2:
+        if np.average(weights, weights=failures.weights) / pf <= calls * tuning.PLANNED_COV**2:
             return density
         worst = int(weights.argmax())
     return None
 
 
 def _descent(evaluator: Evaluator, u: Floats) -> Floats | None:
-    g = evaluator.points(u + _DIFFERENCE_STEP * np.eye(len(u) + 1, len(u), -1))
-    if not math.isfinite(g.sum()) or not has_direction(slopes := g[0] - g[1:]):
-        return None
-    return unit(slopes)
+    gradient = forward_differences(evaluator.points, u, tuning.DIFFERENCE_STEP).gradient
+    return -unit(gradient) if has_direction(gradient) else None

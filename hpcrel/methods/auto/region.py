@@ -2,24 +2,20 @@
 
 import math
 from dataclasses import dataclass
-from functools import cached_property
+from functools import cached_property, partial
 
 import numpy as np
 from scipy.special import ndtr
 
 from hpcrel._arrays import Floats
-from hpcrel.methods.auto.belief import CAUTION, SURPRISE, Belief
-from hpcrel.numerics.population import BLOCK, RegionSampler, fit_density
+from hpcrel.methods.auto import tuning
+from hpcrel.methods.auto.modes import mode_density
+from hpcrel.numerics.cross_entropy import density_from_surrogate
+from hpcrel.numerics.population import BLOCK, RegionSampler
 from hpcrel.numerics.shifted_normals import ShiftedNormals
 from hpcrel.runtime.evaluator import Evaluator
 from hpcrel.runtime.randomness import Randomness
-
-_SHARE_OF_MODES = 0.25
-_THINNEST_BAND = 0.03
-# Allows for a few failure modes that are not found yet.
-_UNTESTED_FACTOR = 10.0
-# Tests go where the sign is in doubt, where it might be, anywhere in the region, and anywhere.
-_SHARES = (0.35, 0.4, 0.15, 0.1)
+from hpcrel.surrogates.gp.envelope import LowerEnvelope, likeliest
 
 
 @dataclass(frozen=True)
@@ -39,35 +35,48 @@ class Sample:
         """The standard deviation, raised until a few percent of the region are in doubt."""
         order = np.argsort(np.abs(self.mean))
         reached = np.searchsorted(
-            np.cumsum(self.weights[order]), _THINNEST_BAND * self.weights @ self.chances
+            np.cumsum(self.weights[order]), tuning.THINNEST_BAND * self.weights @ self.chances
         )
-        thinnest = float(self.mean[order[min(max(int(reached), 16), len(order) - 1)]])
+        thinnest = float(
+            self.mean[order[min(max(int(reached), tuning.FEWEST_IN_BAND), len(order) - 1)]]
+        )
         return np.hypot(caution * self.std, thinnest)
 
     @cached_property
     def test_chances(self) -> Floats:
-        """Proportional to the standard deviation of a point's error, with defensive shares."""
-        doubts = (np.sqrt(ndtr(-np.abs(self.mean) / self.band(c))) for c in (1.0, CAUTION))
-        inside = ndtr(-self.mean / (CAUTION * self.std))
+        """Proportional to the standard deviation of a point's error, in a defensive mixture."""
+        doubts = (np.sqrt(ndtr(-np.abs(self.mean) / self.band(c))) for c in (1.0, tuning.CAUTION))
+        inside = ndtr(-self.mean / (tuning.CAUTION * self.std))
         parts = (*(self.weights * part for part in (*doubts, inside)), np.ones(len(self.u)))
-        chances = sum(s * p / (p.sum() or 1.0) for s, p in zip(_SHARES, parts, strict=True))
+        chances = sum(
+            s * p / (p.sum() or 1.0) for s, p in zip(tuning.TEST_SHARES, parts, strict=True)
+        )
         return chances / np.sum(chances)  # type: ignore[no-any-return]
 
-    def variance(self, mean: Floats, std: Floats, widening: float = 1.0) -> float:
-        """Of one test's estimate of pf, if the errors are `widening` times the surrogate's claim.
+    def variance(self, mean: Floats, std: Floats, inflation: float = 1.0) -> float:
+        """Of one test's estimate of pf, if the errors are `inflation` times the surrogate's claim.
 
         `mean` and `std` are the sample's own, or those for another threshold.
         """
-        truth, claim = ndtr(-mean / (widening * std)), ndtr(-mean / std)
+        truth, claim = ndtr(-mean / (inflation * std)), ndtr(-mean / std)
         squares = truth * (1 - claim) ** 2 + (1 - truth) * claim**2
         return float(np.sum((self.weights / len(self.u)) ** 2 * squares / self.test_chances))
 
 
 class FailureRegion:
     def __init__(
-        self, evaluator: Evaluator, belief: Belief, density: ShiftedNormals, random: Randomness
+        self,
+        evaluator: Evaluator,
+        surrogate: LowerEnvelope,
+        density: ShiftedNormals,
+        random: Randomness,
     ) -> None:
-        self._evaluator, self.belief, self.density, self.random = evaluator, belief, density, random
+        self._evaluator, self.surrogate, self.density, self.random = (
+            evaluator,
+            surrogate,
+            density,
+            random,
+        )
         self.sample = self.draw(BLOCK, "first")
         self.pf = float(np.mean(self.sample.weights * self.sample.chances))
 
@@ -75,39 +84,50 @@ class FailureRegion:
     def find(
         cls,
         evaluator: Evaluator,
-        belief: Belief,
+        surrogate: LowerEnvelope,
         random: Randomness,
         previous: ShiftedNormals | None,
     ) -> "FailureRegion | None":
         """None if the surrogate sees no failure to speak of."""
         evaluator.stage = "sampling the surrogate"
         rng = random.generator()
-        modes = belief.modes(rng)
+        modes = mode_density(surrogate, rng)
         start = previous.mixed_with(modes, 0.5) if previous and modes else previous or modes
-        density = fit_density(belief.possible_failure, evaluator.dimension, rng, start)
+        possible_failure = partial(_failure, surrogate, tuning.CAUTION)
+        density = density_from_surrogate(possible_failure, evaluator.dimension, rng, start)
         if density is None:
             return None
         if modes and density.centres.any():
-            density = density.mixed_with(modes, _SHARE_OF_MODES)
-        region = cls(evaluator, belief, density, random)
+            density = density.mixed_with(modes, tuning.SHARE_OF_MODES)
+        region = cls(evaluator, surrogate, density, random)
         return region if region.pf > 0 else None
 
     def draw(self, count: int, *purpose: str | int) -> Sample:
         u = self.density.draw(self.random.generator(*purpose), count)
-        return Sample(u, self.density.weights(u), *self.belief.predict(u))
+        return Sample(u, self.density.weights(u), *self.surrogate.predict_with_std(u))
 
     def bounds(self) -> tuple[float, float]:
         """Wide ones, for a surrogate that the model has not tested."""
-        sample = self.sample
+        sample, factor = self.sample, tuning.UNCORRECTED_FACTOR
         low, high = (
-            float(np.mean(sample.weights * (sample.mean + side * SURPRISE * sample.std <= 0)))
+            float(
+                np.mean(sample.weights * (sample.mean + side * tuning.SURPRISE * sample.std <= 0))
+            )
             for side in (1, -1)
         )
-        return min(low, self.pf) / _UNTESTED_FACTOR, min(1.0, max(high, self.pf) * _UNTESTED_FACTOR)
+        return min(low, self.pf) / factor, min(1.0, max(high, self.pf) * factor)
 
     def integrator(self) -> RegionSampler:
-        return RegionSampler(self._evaluator, self.belief.failure, self.density, self.random)
+        failure = partial(_failure, self.surrogate, 1.0)
+        return RegionSampler(self._evaluator, failure, self.density, self.random)
 
-    def tests_needed(self, cov: float) -> float:
+    def tests_needed(self) -> float:
         variance = self.sample.variance(self.sample.mean, self.sample.std)
-        return math.inf if self.pf < 1e-100 else variance / (cov * self.pf) ** 2
+        return math.inf if self.pf < 1e-100 else variance / (tuning.PLANNED_COV * self.pf) ** 2
+
+
+def _failure(surrogate: LowerEnvelope, caution: float, u: Floats) -> tuple[Floats, Floats]:
+    """As a region to sample: a margin, and the chance of failure."""
+    means, stds = surrogate.by_branch(u)
+    mean, std = likeliest(means, stds)
+    return np.min(means - caution * stds, axis=0), ndtr(-mean / (caution * std))

@@ -6,20 +6,17 @@ from typing import NamedTuple
 import numpy as np
 
 from hpcrel._arrays import Floats
-from hpcrel.methods.auto.belief import Belief
+from hpcrel.methods.auto import tuning
 from hpcrel.numerics.chains import correlated_step
 from hpcrel.numerics.design_point import DesignPoint, has_direction
+from hpcrel.numerics.differences import forward_differences
 from hpcrel.runtime.evaluator import Evaluator
 from hpcrel.runtime.randomness import Randomness
-
-_DIFFERENCE_STEP = 0.05
-_CLOUD = 8
-_MOST_WALKS = 10
-_PATIENCE, _LEAST_PROGRESS = 3, 0.1
+from hpcrel.surrogates.gp.envelope import LowerEnvelope
 
 
 class Trace(NamedTuple):
-    """Calls in and about a new failure mode."""
+    """Calls in and about a new failure mode. The first is the failure that was followed."""
 
     u: Floats
     g: Floats
@@ -29,10 +26,10 @@ class Trace(NamedTuple):
 
 class Tracer:
     def __init__(
-        self, evaluator: Evaluator, belief: Belief, random: Randomness, distance: float
+        self, evaluator: Evaluator, surrogate: LowerEnvelope, random: Randomness, distance: float
     ) -> None:
         """A mode further away than `distance` does not matter."""
-        self._evaluator, self._belief, self._random = evaluator, belief, random
+        self._evaluator, self._surrogate, self._random = evaluator, surrogate, random
         self._distance = distance
         self._radius = math.sqrt(evaluator.dimension + distance**2)
 
@@ -41,19 +38,22 @@ class Tracer:
         self._evaluator.stage = "tracing an unexpected failure"
         if not math.isfinite(g):
             return self._walk(u[None], np.array([g]))
-        stencil = u + _DIFFERENCE_STEP * np.eye(len(u))
-        values = self._evaluator.points(stencil)
-        plane = DesignPoint(u, g, (values - g) / _DIFFERENCE_STEP, converged=False)
+        stencil, values, gradient = forward_differences(
+            self._evaluator.points, u, tuning.DIFFERENCE_STEP, g
+        )
+        plane = DesignPoint(u, g, gradient, converged=False)
         if not has_direction(plane.gradient) or plane.beta <= 0:
             return self._walk(u[None], np.array([g]))
-        centre = (plane.beta + 0.5) * plane.alpha
-        if plane.beta > self._distance + 1 or self._belief.mean(centre[None])[0] <= 0:
+        centre = (plane.beta + tuning.CLOUD_DEPTH) * plane.alpha
+        is_remote = plane.beta > self._distance + tuning.PLANE_ERROR
+        if is_remote or self._surrogate.predict(centre[None])[0] <= 0:
             return None
-        lateral = 0.7 * self._random.generator().standard_normal((_CLOUD, len(u)))
+        rng = self._random.generator()
+        lateral = tuning.CLOUD_SPREAD * rng.standard_normal((tuning.CLOUD_POINTS, len(u)))
         cloud = centre + lateral - np.outer(lateral @ plane.alpha, plane.alpha)
         found = self._evaluator.points(cloud)
-        new = (found <= 0) & (self._belief.mean(cloud) > 0)
-        if np.mean(found <= 0) < 0.75:
+        new = (found <= 0) & (self._surrogate.predict(cloud) > 0)
+        if np.mean(found <= 0) < tuning.CLOUD_FAILURES:
             return self._walk(np.vstack([u, cloud[new]]), np.append(g, found[new]))
         fails = values <= 0
         points = np.vstack([u, stencil[fails], cloud[new]])
@@ -61,21 +61,24 @@ class Tracer:
 
     def _walk(self, u: Floats, g: Floats) -> Trace | None:
         """With no plane to follow, random moves from the likeliest failures lead further in."""
-        size, step, arrivals = max(16, u.shape[1]), 0.5, 0
-        nearest = [math.inf] * _PATIENCE
-        for number in range(_MOST_WALKS):
+        size, step, arrivals = max(tuning.WALKERS, u.shape[1]), tuning.FIRST_WALK_STEP, 0
+        nearest = [math.inf] * tuning.WALK_PATIENCE
+        for number in range(tuning.MOST_WALKS):
             failures = u[g <= 0]
             likeliest = failures[np.argsort(np.linalg.norm(failures, axis=1))[: size // 4]]
             rng = self._random.generator(number)
             moved = correlated_step(likeliest[rng.integers(len(likeliest), size=size)], rng, step)
             found = self._evaluator.points(moved)
-            known = (found <= 0) & (self._belief.mean(moved) <= 0)
+            known = (found <= 0) & (self._surrogate.predict(moved) <= 0)
             u, g = np.vstack([u, moved[~known]]), np.append(g, found[~known])
             radii = np.linalg.norm(u[g <= 0], axis=1)
             arrivals = int(np.sum(radii <= self._radius))
             nearest.append(radii.min())
-            has_stalled = nearest[-1] > nearest[-1 - _PATIENCE] - _LEAST_PROGRESS
+            has_stalled = nearest[-1] > nearest[-1 - tuning.WALK_PATIENCE] - tuning.LEAST_PROGRESS
             if arrivals >= size / 2 or known.mean() > 0.5 or has_stalled:
                 break
-            step = min(0.7, step * (1.2 if np.mean(found <= 0) > 0.25 else 0.7))
+            step *= (
+                tuning.STEP_UP if np.mean(found <= 0) > tuning.WALK_FAILURES else tuning.STEP_DOWN
+            )
+            step = min(tuning.LONGEST_WALK_STEP, step)
         return Trace(u, g) if arrivals else None

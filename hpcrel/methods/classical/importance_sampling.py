@@ -4,7 +4,6 @@ The density is fixed before the first sample that counts, so the estimate is a p
 """
 
 import itertools
-import math
 from collections.abc import Iterator
 from functools import partial
 from typing import Literal
@@ -17,8 +16,9 @@ from hpcrel.methods import base
 from hpcrel.methods.base import NO_FAILURE, Estimate, sampled_estimate
 from hpcrel.methods.classical import monte_carlo
 from hpcrel.numerics.averages import mean
+from hpcrel.numerics.cross_entropy import density_from_model
 from hpcrel.numerics.failure_modes import find_failure_modes
-from hpcrel.numerics.shifted_normals import ShiftedNormals, effective_count, fit_shifted_normals
+from hpcrel.numerics.shifted_normals import ShiftedNormals, effective_count
 from hpcrel.numerics.weighted_samples import WeightedSamples, of_samples
 from hpcrel.runtime.evaluator import Evaluator
 from hpcrel.runtime.randomness import Randomness
@@ -26,9 +26,6 @@ from hpcrel.runtime.randomness import Randomness
 _MOST_DESIGN_POINTS = 16
 _FEWEST_SAMPLES = 500
 _FEWEST_EFFECTIVE = 50
-_ELITE_SHARE = 0.2
-_MOST_LEVELS = 30
-_FITS_TO_FAILURES = 2
 
 
 class Options(base.SamplingOptions):
@@ -36,9 +33,12 @@ class Options(base.SamplingOptions):
 
 
 def estimates(evaluator: Evaluator, options: Options, random: Randomness) -> Iterator[Estimate]:
-    if options.density == "cross-entropy" and (fit := cross_entropy(evaluator, options, random)):
-        yield from sample(evaluator, options, random, fit, "cross-entropy")
-        return
+    if options.density == "cross-entropy":
+        evaluator.stage = "fitting the density"
+        count = options.whole_batches(max(1000, 30 * evaluator.dimension))
+        if fit := density_from_model(evaluator, random, count):
+            yield from sample(evaluator, options, random, fit, "cross-entropy")
+            return
     evaluator.stage = "finding design points"
     # Rough points will do, and a wide step sees through a solver's noise.
     modes = find_failure_modes(
@@ -56,36 +56,6 @@ def estimates(evaluator: Evaluator, options: Options, random: Randomness) -> Ite
         shares = np.sqrt(ndtr(-np.minimum(np.linalg.norm(centres, axis=1), 30)))
         density = ShiftedNormals.about(centres, shares)
         yield from sample(evaluator, options, random, density, "design-points")
-
-
-def cross_entropy(
-    evaluator: Evaluator, options: Options, random: Randomness
-) -> ShiftedNormals | None:
-    """Fit the density to ever lower levels of g (Rubinstein 1997; Geyer et al. 2019).
-
-    None if there is no way down to failure, or no need of one.
-    """
-    evaluator.stage = "fitting the density"
-    count = options.whole_batches(max(1000, 30 * evaluator.dimension))
-    density = ShiftedNormals.about(np.zeros((1, evaluator.dimension)), np.ones(1))
-    last_level, fits_to_failures = math.inf, 0
-    for number in range(_MOST_LEVELS):
-        source = density.with_defensive_mixture()
-        u = source.draw(random.generator("levels", number), count)
-        g, weights = evaluator.points(u), source.weights(u)
-        if weights[g <= 0].sum() > weights.sum() / 2 and not number:
-            return None
-        level = max(0.0, float(np.sort(g)[int(_ELITE_SHARE * count)]))
-        if level >= last_level:
-            level = 0.0
-        elite = g <= level
-        if not weights[elite].any():
-            return None
-        density, last_level = fit_shifted_normals(u[elite], weights[elite]), level
-        fits_to_failures += not level
-        if fits_to_failures == _FITS_TO_FAILURES:
-            return density
-    return None
 
 
 def sample(

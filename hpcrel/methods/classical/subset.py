@@ -45,13 +45,21 @@ class Options(base.SamplingOptions):
 
 
 def estimates(evaluator: Evaluator, options: Options, random: Randomness) -> Iterator[Estimate]:
+    for estimate, _ in estimates_and_families(evaluator, options, random):
+        yield estimate
+
+
+def estimates_and_families(
+    evaluator: Evaluator, options: Options, random: Randomness
+) -> Iterator[tuple[Estimate, float]]:
+    """Each estimate, with the effective number of independent families that have failed."""
     evaluator.stage = "choosing levels"
     # At least one batch of chains in every round.
     count = max(options.samples_per_level, math.ceil(options.batch / options.level_probability))
     levels, pilot = choose_levels(
         evaluator, random.under("pilot"), count, options.level_probability
     )
-    yield Estimate(pf=pilot or None, doubts=(_PILOT_ONLY if pilot else NO_FAILURE,))
+    yield Estimate(pf=pilot or None, doubts=(_PILOT_ONLY if pilot else NO_FAILURE,)), 0.0
     if pilot is None:
         return
     unvisited = _Unvisited(evaluator, random, pilot if levels else 0.0)
@@ -73,17 +81,22 @@ def estimates(evaluator: Evaluator, options: Options, random: Randomness) -> Ite
             "effective_families": families,
         }
         if not families:
-            yield Estimate(doubts=(NO_FAILURE,), details=details)
+            yield Estimate(doubts=(NO_FAILURE,), details=details), 0.0
             if len(failures) * (len(levels) + 1) >= _PASSES_WITHOUT_FAILURE * count:
                 return
             continue
         # Samples that all fail do not show that the next one would.
         pf = mean(failures / descendants).times(Average(1.0, 1 / len(failures)))
-        few = f"The failures descend from about {families:.0f} samples, too few to judge the error."
-        doubts = (few,) * (families < _FEWEST_FAMILIES)
-        doubts += (_UNVISITED,) * (unvisited.probability > _UNVISITED_SHARE * pf.value)
+        doubts: tuple[str, ...] = ()
+        if families < _FEWEST_FAMILIES:
+            doubts += (
+                f"The failures descend from about {families:.0f} samples, too few to judge the "
+                "error.",
+            )
+        if unvisited.probability > _UNVISITED_SHARE * pf.value:
+            doubts += (_UNVISITED,)
         samples = partial(_weighted_samples, passes, len(failures), descendants)
-        yield sampled_estimate(pf, doubts=doubts, details=details, samples=samples)
+        yield sampled_estimate(pf, doubts=doubts, details=details, samples=samples), families
 
 
 def _weighted_samples(

@@ -16,16 +16,19 @@ from scipy.special import ndtr, ndtri
 from hpcrel._arrays import Floats
 from hpcrel._errors import InvalidInput
 from hpcrel._spec import Count, Whole
-from hpcrel.learning.training import TrainingSet, finite
+from hpcrel.learning.acquisition import ClusterCentres
+from hpcrel.learning.learner import ActiveLearner, Schedule
+from hpcrel.learning.options import TrainingOptions
+from hpcrel.learning.training import Trainer, TrainingSet
+from hpcrel.methods import base
 from hpcrel.methods.base import NO_FAILURE, Estimate, sampled_estimate
-from hpcrel.methods.learning import Learner, LearningOptions
 from hpcrel.numerics.averages import Average, mean
 from hpcrel.numerics.chains import modified_metropolis, slice_sampling
 from hpcrel.numerics.population import Population, RegionSampler
 from hpcrel.numerics.weighted_samples import of_samples
 from hpcrel.runtime.evaluator import Evaluator
 from hpcrel.runtime.randomness import Randomness
-from hpcrel.surrogates.tuned_kriging import TunedKriging
+from hpcrel.surrogates.gp.process import GaussianProcess
 
 # Sampling wider than Kriging's own error keeps the weights 1 / pi from blowing up.
 _CAUTION = 1.75
@@ -35,7 +38,7 @@ _LARGEST_SHARE = 0.2
 _SAMPLERS = {"metropolis": modified_metropolis, "slice": slice_sampling}
 
 
-class Options(LearningOptions):
+class Options(TrainingOptions, base.SamplingOptions):
     sampler: Literal["metropolis", "slice"] = "metropolis"
     thinning: Annotated[Count, Field(le=1000)] = 10
     min_samples: Annotated[Whole, Field(ge=8)] = 48
@@ -52,44 +55,49 @@ class Options(LearningOptions):
 class Classifier:
     """The probabilistic classification function pi of eq. 9."""
 
-    kriging: TunedKriging
-    widening: float
+    kriging: GaussianProcess
+    inflation: float
 
     def __call__(self, u: Floats) -> tuple[Floats, Floats]:
-        mu, sigma = self.kriging.predict(u, return_std=True)
-        return mu - self.widening * sigma, ndtr(-mu / (self.widening * sigma))
+        mu, sigma = self.kriging.predict_with_std(u)
+        return mu - self.inflation * sigma, ndtr(-mu / (self.inflation * sigma))
 
     def pi(self, u: Floats) -> Floats:
         return self(u)[1]
 
 
 def estimates(evaluator: Evaluator, options: Options, random: Randomness) -> Iterator[Estimate]:
-    learner = Learner(evaluator, options, random)
+    training, trainer = TrainingSet(evaluator, options), Trainer(evaluator, options)
+    schedule = Schedule.usual(evaluator.dimension)
+    learner = ActiveLearner(evaluator, training, schedule, options.batch, random)
     while True:
-        kriging = learner.training.fit_kriging()
-        classifier = Classifier(kriging, _CAUTION * _overconfidence(kriging, learner.training))
+        kriging = trainer.fit_process(training, learner.radius)
+        classifier = Classifier(kriging, _CAUTION * _overconfidence(kriging))
         sampler = learner.sampler_of(classifier)
-        if sampler is not None and learner.may_stop:
+        if sampler is not None and learner.is_tested:
             # In place of eq. 23: stop when the correction would cost less than the design has.
             variance = _expected_variance(sampler.population)
-            if variance / _USUAL_COV**2 <= len(learner.training) or not learner.may_go_on:
+            if variance / _USUAL_COV**2 <= len(training) or learner.has_given_up:
                 yield from _correct(evaluator, options, learner, classifier, sampler, variance)
-        if not learner.may_go_on:
+        if learner.has_given_up:
             unfit = "Kriging finds no failure region, though the model failed. Try 'subset'."
-            yield Estimate(doubts=(unfit if learner.has_seen_failure else NO_FAILURE,))
+            yield Estimate(
+                doubts=(unfit if learner.has_seen_failure else NO_FAILURE,), surrogate=kriging
+            )
             return
         # Section 4.1, with the population weighted by the chance of a wrong sign.
         if sampler is None:
-            learner.refine()
+            learner.refine(None)
         else:
             population = sampler.population
-            learner.refine(population.u, population.weights * _wrong_sign(population.chances))
+            weights = population.weights * _wrong_sign(population.chances)
+            learner.refine(ClusterCentres(population.u, weights))
 
 
 def _correct(
     evaluator: Evaluator,
     options: Options,
-    learner: Learner,
+    learner: ActiveLearner,
     classifier: Classifier,
     sampler: RegionSampler,
     expected_variance: float,
@@ -119,11 +127,13 @@ def _correct(
         # Its samples avoid the safe side, so they say nothing of thresholds above zero.
         samples = partial(of_samples, u, g, augmented.value * weights, 0.0, augmented.cov)
         pf = augmented.times(alpha)
-        yield sampled_estimate(pf, doubts=doubts, details=dict(details), samples=samples)
+        yield sampled_estimate(
+            pf, doubts=doubts, details=dict(details), samples=samples, surrogate=classifier.kriging
+        )
 
         needed = len(g) * (alpha.cov / _USUAL_COV) ** 2
         slow = len(g) >= options.min_samples and needed > len(g) + 3 * len(training)
-        if learner.may_go_on and (slow or len(g) >= max(3 * len(training), 256)):
+        if not learner.has_given_up and (slow or len(g) >= max(3 * len(training), 256)):
             training.add(u, g)
             return
 
@@ -146,29 +156,29 @@ def _doubts(weights: Floats, options: Options) -> tuple[str, ...]:
     return ()
 
 
-def _believed(pi: Floats) -> Floats:
+def _own_chance(pi: Floats) -> Floats:
     """Kriging's own chance of failure, without the caution."""
     return ndtr(_CAUTION * ndtri(pi))
 
 
 def _wrong_sign(pi: Floats) -> Floats:
-    return _believed(np.minimum(pi, 1 - pi))
+    return _own_chance(np.minimum(pi, 1 - pi))
 
 
 def _expected_variance(population: Population) -> float:
     """Of one relative weight of the correction, if the chance of failure is Kriging's own."""
     seen = population.chances > 0
     pi, weights = population.chances[seen], population.weights[seen]
-    believed = _believed(pi)
-    if not believed.any():
+    own = _own_chance(pi)
+    if not own.any():
         return math.inf
-    return float((weights @ pi) * (weights @ (believed / pi)) / (weights @ believed) ** 2) - 1
+    return float((weights @ pi) * (weights @ (own / pi)) / (weights @ own) ** 2) - 1
 
 
-def _overconfidence(kriging: TunedKriging, training: TrainingSet) -> float:
+def _overconfidence(kriging: GaussianProcess) -> float:
     """By how much the leave-one-out errors near the limit state exceed Kriging's own claim."""
     mu, sigma = kriging.leave_one_out()
-    g = kriging.form.warp(finite(training.g))
+    g = kriging.warp(kriging.data.y)
     near = np.abs(g) <= np.median(np.abs(g))
     return max(1.0, math.sqrt(np.mean(np.minimum(((g - mu) / sigma)[near] ** 2, 25))))
 

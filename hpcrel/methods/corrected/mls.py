@@ -16,7 +16,9 @@ from pydantic import Field
 from hpcrel._arrays import Floats
 from hpcrel._spec import Whole
 from hpcrel.inputs import Inputs
-from hpcrel.learning.training import MAX_POINTS, TrainingOptions, TrainingSet
+from hpcrel.learning.learner import Schedule
+from hpcrel.learning.options import TrainingOptions
+from hpcrel.learning.training import MAX_POINTS, Trainer, TrainingSet
 from hpcrel.methods.base import Estimate, sampled_estimate
 from hpcrel.methods.classical import line_sampling
 from hpcrel.methods.classical.line_survey import TOLERANCE, LineOptions, Survey, survey_lines
@@ -68,8 +70,12 @@ def _train_and_correct(
     training: TrainingSet,
     adopted: int,
 ) -> Iterator[Estimate]:
-    """Algorithm 1. Its trial estimate of kappa simply goes on once the metamodel is good enough."""
-    lines_per_step = options.whole_batches(max(16, 2 * evaluator.dimension + 8))
+    """Algorithm 1. Its trial estimate of kappa simply goes on once the metamodel is good enough.
+
+    Its rounds are line searches and not points, so it takes no rounds from the active learner.
+    """
+    trainer = Trainer(evaluator, options)
+    lines_per_step = options.whole_batches(Schedule.usual(evaluator.dimension).first_size)
     worst_miss = 0.0
     for step in itertools.count():
         if step or adopted < lines_per_step:
@@ -80,7 +86,8 @@ def _train_and_correct(
         source = LineSource(
             random.under("metamodel", step), survey.direction, survey.beta, _grid(survey)
         )
-        metamodel = SurrogateLines(evaluator, source, training.fit().predict)
+        surrogate = trainer.fit(training)
+        metamodel = SurrogateLines(evaluator, source, surrogate.predict)
         correction = LineCorrection(
             evaluator, metamodel, survey, random.under("kappa", step), worst_miss
         )
@@ -98,9 +105,10 @@ def _train_and_correct(
             calls_so_far = evaluator.ledger.calls - calls_to_train
             if may_refine and calls_so_far * ((kappa.cov / _USUAL_COV) ** 2 - 1) > calls_to_train:
                 break
-            yield _product(
+            estimate = _product(
                 correction, survey, options, refinements=step, design_points=len(training)
             )
+            yield dataclasses.replace(estimate, surrogate=surrogate)
         if not may_refine:
             return
         worst_miss = correction.worst_miss()

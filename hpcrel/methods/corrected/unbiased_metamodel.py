@@ -14,15 +14,19 @@ from pydantic import Field
 
 from hpcrel._arrays import Floats
 from hpcrel._spec import Whole
-from hpcrel.learning.training import Surrogate
+from hpcrel.learning.acquisition import ClusterCentres
+from hpcrel.learning.learner import ActiveLearner, Schedule
+from hpcrel.learning.options import TrainingOptions
+from hpcrel.learning.training import Trainer, TrainingSet
+from hpcrel.methods import base
 from hpcrel.methods.base import NO_FAILURE, Estimate, sampled_estimate
-from hpcrel.methods.learning import Learner, LearningOptions
 from hpcrel.numerics.averages import Average
 from hpcrel.numerics.chains import correlated_step, modified_metropolis, variance_of_mean
 from hpcrel.numerics.population import Population, RegionSampler
 from hpcrel.numerics.weighted_samples import Stratum, WeightedSamples
 from hpcrel.runtime.evaluator import Evaluator
 from hpcrel.runtime.randomness import Randomness
+from hpcrel.surrogates.protocol import Surrogate
 
 _CHAINS = 16
 _STEPS = (1.0, 0.8, 0.6, 0.45, 0.3, 0.2, 0.1, 0.05)
@@ -35,7 +39,7 @@ _USUAL_COV = 0.04
 _LEAST_OVERLAP = 0.5
 
 
-class Options(LearningOptions):
+class Options(TrainingOptions, base.SamplingOptions):
     min_samples: Annotated[Whole, Field(ge=16)] = 96
 
 
@@ -49,22 +53,25 @@ class MetamodelRegion:
 
 
 def estimates(evaluator: Evaluator, options: Options, random: Randomness) -> Iterator[Estimate]:
-    learner = Learner(evaluator, options, random)
+    training, trainer = TrainingSet(evaluator, options), Trainer(evaluator, options)
+    schedule = Schedule.usual(evaluator.dimension)
+    learner = ActiveLearner(evaluator, training, schedule, options.batch, random)
     earlier: Population | None = None
     while True:
-        region = MetamodelRegion(learner.training.fit())
+        region = MetamodelRegion(trainer.fit(training, learner.radius))
         sampler = learner.sampler_of(region)
-        if sampler is not None and learner.may_stop:
+        if sampler is not None and learner.is_tested:
             settled = earlier is not None and _change(earlier, region, sampler) < _SETTLED
-            if settled or not learner.may_go_on:
+            if settled or learner.has_given_up:
                 yield from _correct(evaluator, options, learner, region, sampler)
-        if not learner.may_go_on:
+        if learner.has_given_up:
             unfit = "The surrogate finds no failure region, though the model failed. Try 'subset'."
-            yield Estimate(doubts=(unfit if learner.has_seen_failure else NO_FAILURE,))
+            doubt = unfit if learner.has_seen_failure else NO_FAILURE
+            yield Estimate(doubts=(doubt,), surrogate=region.surrogate)
             return
         # Section 3.2: K-means centres of the metamodel's failure region.
         earlier = sampler.population if sampler else None
-        learner.refine(*((earlier.u, earlier.masses) if earlier else ()))
+        learner.refine(ClusterCentres(earlier.u, earlier.masses) if earlier else None)
 
 
 def _change(earlier: Population, region: MetamodelRegion, sampler: RegionSampler) -> float:
@@ -77,7 +84,7 @@ def _change(earlier: Population, region: MetamodelRegion, sampler: RegionSampler
 def _correct(
     evaluator: Evaluator,
     options: Options,
-    learner: Learner,
+    learner: ActiveLearner,
     region: MetamodelRegion,
     sampler: RegionSampler,
 ) -> Iterator[Estimate]:
@@ -100,10 +107,16 @@ def _correct(
         details |= {"K1": k1, "K2": k2, "K_cov": k.cov}
         details |= {"metamodel_pf": metamodel.value, "metamodel_cov": metamodel.cov}
         samples = partial(chains.samples, len(chains.g))
-        yield sampled_estimate(metamodel.times(k), doubts=doubts, details=details, samples=samples)
+        yield sampled_estimate(
+            metamodel.times(k),
+            doubts=doubts,
+            details=details,
+            samples=samples,
+            surrogate=region.surrogate,
+        )
 
         needed = len(chains) * (chains.observed_cov() / _USUAL_COV) ** 2
-        if learner.may_go_on and needed > len(chains) + 2 * len(training):
+        if not learner.has_given_up and needed > len(chains) + 2 * len(training):
             training.add(np.vstack(chains.u), np.concatenate(chains.g))
             return
 

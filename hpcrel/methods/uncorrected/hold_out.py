@@ -6,11 +6,11 @@ import numpy as np
 from scipy.special import ndtri
 
 from hpcrel._arrays import Floats
-from hpcrel.learning.training import Surrogate
 from hpcrel.methods.uncorrected.surrogate_sampling import growing_tallies
 from hpcrel.numerics.chains import correlated_step
 from hpcrel.runtime.evaluator import Evaluator
 from hpcrel.runtime.randomness import Randomness
+from hpcrel.surrogates.protocol import Surrogate
 
 MOST_CALLS = 2_000
 _TOLERATED = 0.15

@@ -18,9 +18,9 @@ from scipy.special import ndtr
 from hpcrel._arrays import Bools, Floats
 from hpcrel._errors import InvalidInput
 from hpcrel._spec import Number, Positive, Whole
-from hpcrel.inputs import Inputs
 from hpcrel.learning.clustering import representatives
-from hpcrel.learning.training import MAX_POINTS, Surrogate, TrainingOptions, TrainingSet
+from hpcrel.learning.options import TrainingOptions
+from hpcrel.learning.training import MAX_POINTS, Trainer, TrainingSet
 from hpcrel.methods import base
 from hpcrel.methods.base import Estimate
 from hpcrel.methods.uncorrected.hold_out import MOST_CALLS, hold_out
@@ -35,6 +35,7 @@ from hpcrel.numerics.designs import stratified_shares
 from hpcrel.runtime.evaluator import Evaluator
 from hpcrel.runtime.randomness import Randomness
 from hpcrel.surrogates.knn import NearestNeighbours
+from hpcrel.surrogates.protocol import Surrogate
 
 _SURVEY_SHARE = 0.12
 _CHECK_SHARE = 0.1
@@ -51,7 +52,7 @@ _MOST_LEGS = 100
 _TOLERATED_OUTSIDE = 0.1
 
 
-class Options(base.SamplingOptions, TrainingOptions):
+class Options(TrainingOptions, base.SamplingOptions):
     built_in: ClassVar[tuple[str, ...]] = ("knn", "kriging")
 
     surrogate: Any = "knn"
@@ -75,25 +76,23 @@ class Options(base.SamplingOptions, TrainingOptions):
             raise InvalidInput(problem, "batch")
         return self
 
-    def check(self, inputs: Inputs) -> None:
-        self.earlier_design(inputs)
-
 
 def estimates(evaluator: Evaluator, options: Options, random: Randomness) -> Iterator[Estimate]:
-    training = TrainingSet(evaluator, options)
+    training, trainer = TrainingSet(evaluator, options), Trainer(evaluator, options)
     check_size = min(MOST_CALLS, int(_CHECK_SHARE * options.train_size))
     details = _sample_limit_state(
         evaluator, options, random, training, options.train_size - check_size
     )
 
     # The last calls test the surrogate, and then join the design.
-    check = hold_out(evaluator, _fitted(training, options), check_size, random)
+    check = hold_out(evaluator, _fitted(trainer, training, options), check_size, random)
     training.add(check.u, check.g)
     details |= {"train_size": len(training), **check.details}
 
-    for total in growing_tallies(evaluator, _fitted(training, options), random):  # eq. 3
+    surrogate = _fitted(trainer, training, options)
+    for total in growing_tallies(evaluator, surrogate, random):  # eq. 3
         doubts = check.doubts(total.failures) + _box_doubts(total, options.box, evaluator.dimension)
-        estimate = surrogate_estimate(total, training.g, *doubts, **details)
+        estimate = surrogate_estimate(total, surrogate, training.g, *doubts, **details)
         yield estimate
         if is_past_mending(estimate, total):
             return
@@ -160,10 +159,10 @@ def _width(g: Floats) -> float:
     return _WIDTH_SHARE * float(np.median(sizes)) if len(sizes) else 1.0
 
 
-def _fitted(training: TrainingSet, options: Options) -> Surrogate:
+def _fitted(trainer: Trainer, training: TrainingSet, options: Options) -> Surrogate:
     if options.surrogate == "knn":
         return NearestNeighbours().fit(training.u, training.g)
-    return training.fit()
+    return trainer.fit(training)
 
 
 def _box_doubts(total: Tally, box: float, dimension: int) -> tuple[str, ...]:

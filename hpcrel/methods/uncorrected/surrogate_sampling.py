@@ -9,11 +9,11 @@ import numpy as np
 from numpy.typing import NDArray
 
 from hpcrel._arrays import Bools, Floats
-from hpcrel.learning.training import Surrogate
 from hpcrel.methods.base import NO_FAILURE, Estimate
 from hpcrel.methods.binomial import binomial_estimate
 from hpcrel.runtime.evaluator import Evaluator
 from hpcrel.runtime.randomness import Randomness
+from hpcrel.surrogates.protocol import Surrogate
 
 MAX_SAMPLES = 100_000_000
 MAX_SAMPLES_WITHOUT_FAILURE = 2_000_000
@@ -68,7 +68,9 @@ def growing_tallies(
         yield total
 
 
-def surrogate_estimate(total: Tally, g: Floats, *doubts: str, **details: Any) -> Estimate:
+def surrogate_estimate(
+    total: Tally, surrogate: Surrogate, g: Floats, *doubts: str, **details: Any
+) -> Estimate:
     """`g` holds the model's own values, against which the count must make sense."""
     estimate = binomial_estimate(total.samples, total.failures)
     model_failures = int((g <= 0).sum())
@@ -85,6 +87,7 @@ def surrogate_estimate(total: Tally, g: Floats, *doubts: str, **details: Any) ->
     return replace(
         estimate,
         doubts=doubts,
+        surrogate=surrogate,
         warnings=(SAMPLING_ERROR_ONLY,),
         details=estimate.details | {"design_failures": model_failures} | details,
     )

@@ -3,6 +3,8 @@
 Products and ratios of inputs become sums under it, and so need far fewer terms. It continues as a
 line where its slope would leave [1/20, 20], so it maps the whole line onto itself and puts no
 bound on the response. Zero is the identity.
+
+The Gaussian process has another warp, in `gp/warp.py`, which says why.
 """
 
 from typing import NamedTuple

@@ -39,34 +39,32 @@ class Triangle:
         ends = range(_ROWS, len(padded) + 1, _ROWS)
         self._strips = np.concatenate([padded[end - _ROWS : end, :end].T.ravel() for end in ends])
 
-    def squares(self, top: Floats, bottom: Floats) -> Floats:
-        """Multiply by `vstack([top, bottom])`, and sum each column's squares in those two parts."""
-        if len(top) + len(bottom) != self._size or top.shape[1:] != bottom.shape[1:]:
-            raise ValueError(f"{top.shape} and {bottom.shape} do not stack to {self._size} rows.")
-        top, bottom = (np.require(part, np.float64, ("C", "W")) for part in (top, bottom))
-        return _squares(self._strips, top, bottom)
+    def squares(self, columns: Floats) -> Floats:
+        """The squared length of the matrix times each column."""
+        if len(columns) != self._size:
+            raise ValueError(f"The columns must have {self._size} rows, not {len(columns)}.")
+        return _squares(self._strips, np.require(columns, np.float64, ("C", "W")))
 
 
 @compiled(fastmath={"contract"})
-def _squares(strips: Floats, top: Floats, bottom: Floats) -> Floats:
-    split, count = top.shape
-    size = split + len(bottom)
+def _squares(strips: Floats, columns: Floats) -> Floats:
+    size, count = columns.shape
     padded = size + -size % _ROWS
     spare = np.zeros(padded * _LANES + _CACHE_LINE)
     aligned = -np.int64(spare.ctypes.data) % _CACHE_LINE // 8
     panel = spare[aligned : aligned + padded * _LANES].reshape(padded, _LANES)
-    tile, sums = np.empty((_ROWS, _LANES)), np.zeros((2, count))
+    tile, sums = np.empty((_ROWS, _LANES)), np.zeros(count)
     for first in range(0, count, _LANES):
         width, at = min(_LANES, count - first), 0
         for row in range(size):
-            source = top[row, first:] if row < split else bottom[row - split, first:]
+            source = columns[row, first:]
             for lane in range(width):
                 panel[row, lane] = source[lane]
+        part = sums[first:]
         for end in range(_ROWS, padded + 1, _ROWS):
             _multiply(strips[at:], panel, tile, end)
             at += end * _ROWS
             for row in range(_ROWS):
-                part = sums[int(end - _ROWS + row >= split), first:]
                 for lane in range(width):
                     part[lane] += tile[row, lane] ** 2
     return sums

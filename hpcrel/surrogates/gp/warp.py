@@ -1,4 +1,9 @@
-"""A monotonic change of the scale of g that leaves zero where it is."""
+"""The warp of g (Snelson et al. 2004): a monotonic map that leaves zero where it is.
+
+The emulators have another, in `emulators/warp.py`. Theirs models a whole distribution, so it has a
+bounded slope and analytic derivatives at every run. This one only has to keep the sign of g, and
+may crush values far from zero by many orders of magnitude.
+"""
 
 import math
 from dataclasses import dataclass
@@ -6,12 +11,11 @@ from dataclasses import dataclass
 import numpy as np
 
 from hpcrel._arrays import Floats
-
-STEEPEST_TILT = 30.0
+from hpcrel.surrogates.gp.tuning import KNEE_QUANTILE, TILT_PRIOR
 
 
 @dataclass(frozen=True)
-class Scale:
+class Warp:
     """A shifted logarithm, then asinh.
 
     The first makes `capacity - exp(...)` and `exp(...) - demand` linear. The second compresses
@@ -26,11 +30,11 @@ class Scale:
     knee: float = 1.0
 
     @classmethod
-    def of(cls, g: Floats, tilt: float, log_knee: float) -> "Scale":
+    def of(cls, g: Floats, tilt: float, log_knee: float) -> "Warp":
         """The knee is given in units of a large value of g, after the logarithm."""
         bare = cls(*_ends(g), tilt)
         sizes = np.sort(np.abs(bare._logarithm(g)[0]))
-        large = float(sizes[int(0.9 * (len(g) - 1))] or sizes[-1] or 1.0)
+        large = float(sizes[int(KNEE_QUANTILE * (len(g) - 1))] or sizes[-1] or 1.0)
         return cls(bare.low, bare.high, tilt, large * math.exp(log_knee))
 
     @property
@@ -69,7 +73,7 @@ class Scale:
 def tilt_for(bend: float, g: Floats) -> float:
     """The tilt that gives this bend on these values, or a steep one if they pass its pole."""
     low, high = (1 + bend * end if bend * end > -1 else 1e-5 for end in _ends(g))
-    return max(-STEEPEST_TILT, min(STEEPEST_TILT, math.log(high / low)))
+    return max(TILT_PRIOR.low, min(TILT_PRIOR.high, math.log(high / low)))
 
 
 def _ends(g: Floats) -> tuple[float, float]:

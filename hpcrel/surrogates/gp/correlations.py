@@ -1,8 +1,7 @@
 """Stationary correlation functions (Rasmussen and Williams 2006, section 4.2).
 
 Each is a function k(s) of the squared distance s between points divided by their length scales.
-Its slope is -2 dk/ds, so the derivative by the log of one length scale is the slope times that
-variable's share of s.
+Its slope is -2 dk/ds.
 """
 
 import math
@@ -73,53 +72,29 @@ def _matern52_slope(s: Floats) -> None:
 
 
 @dataclass(frozen=True)
-class Kernel:
+class Correlation:
     """Two functions that each overwrite a flat array of squared distances."""
 
     to_correlation: Callable[[Floats], None]
     to_slope: Callable[[Floats], None]
 
 
-KERNELS = {
-    "gaussian": Kernel(_gaussian, _gaussian),
-    "matern32": Kernel(_matern32, _matern32_slope),
-    "matern52": Kernel(_matern52, _matern52_slope),
+CORRELATIONS = {
+    "gaussian": Correlation(_gaussian, _gaussian),
+    "matern32": Correlation(_matern32, _matern32_slope),
+    "matern52": Correlation(_matern52, _matern52_slope),
 }
 
 
 class Sites:
     """Points laid out so that one matrix product gives the squared distances to them."""
 
-    def __init__(self, points: Floats, lengths: Floats, kernel: str) -> None:
-        self.scaled = points / lengths
-        self._inverse_lengths, self._kernel = 1 / lengths, kernel
-        norms = np.einsum("ij,ij->i", self.scaled, self.scaled)
-        self._columns = np.vstack([-2 * self.scaled.T, np.ones(len(points)), norms])
-
-    def correlations(self, points: Floats) -> Floats:
-        """One row per point and one column per site."""
-        matrix = self.squared_distances(points)
-        KERNELS[self._kernel].to_correlation(matrix.reshape(-1))
-        return matrix
-
-    def slopes(self, points: Floats) -> Floats:
-        matrix = self.squared_distances(points)
-        KERNELS[self._kernel].to_slope(matrix.reshape(-1))
-        return matrix
-
-    def correlation_columns(self, points: Floats) -> Floats:
-        """The transpose of `correlations`, in C order."""
-        matrix = self._columns.T @ self._rows(points).T
-        KERNELS[self._kernel].to_correlation(matrix.reshape(-1))
-        return matrix
+    def __init__(self, points: Floats) -> None:
+        norms = np.einsum("ij,ij->i", points, points)
+        self._rows = np.column_stack([-2 * points, np.ones(len(points)), norms])
 
     def squared_distances(self, points: Floats) -> Floats:
-        distances: Floats = self._rows(points) @ self._columns
+        """A row for each site, and a column for each point."""
+        norms = np.einsum("ij,ij->i", points, points)
+        distances: Floats = self._rows @ np.column_stack([points, norms, np.ones(len(points))]).T
         return distances
-
-    def _rows(self, points: Floats) -> Floats:
-        rows = np.empty((len(points), len(self._columns)))
-        scaled = np.multiply(points, self._inverse_lengths, out=rows[:, :-2])
-        rows[:, -2] = np.einsum("ij,ij->i", scaled, scaled)
-        rows[:, -1] = 1
-        return rows

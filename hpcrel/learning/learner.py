@@ -1,0 +1,156 @@
+"""The active learner: a first design, then parallel rounds that an acquisition rule chooses."""
+
+import math
+from collections.abc import Callable
+from dataclasses import dataclass
+
+import numpy as np
+
+from hpcrel._arrays import Floats
+from hpcrel.learning.acquisition import Acquisition
+from hpcrel.learning.exploring import FURTHEST, explorers, wide_design
+from hpcrel.learning.probes import Probes, choose_probes
+from hpcrel.learning.training import MAX_POINTS, TrainingSet
+from hpcrel.numerics.cross_entropy import density_from_surrogate
+from hpcrel.numerics.line_search import reliability_index
+from hpcrel.numerics.population import Region, RegionSampler
+from hpcrel.numerics.shifted_normals import ShiftedNormals
+from hpcrel.runtime.evaluator import Evaluator
+from hpcrel.runtime.randomness import Randomness
+
+SMALLEST_FIRST_DESIGN = 16
+"""With fewer, even a process in two variables is mostly prior."""
+_ROUND_UNIT = 8  # rounds are multiples of this, and one point in each explores
+_FEWEST_LEARNT = 3 * _ROUND_UNIT
+_ROUNDS_WITHOUT_FAILURE = 8  # by then the explorers have gone as far out as they may
+_RADIUS_MARGIN = 2.5  # in standard deviations; hardly any likely failure lies further out
+
+
+@dataclass(frozen=True)
+class Schedule:
+    """How a method's design grows."""
+
+    first_size: int
+    first_design: Callable[[np.random.Generator, int, int], Floats] = wide_design
+    growth: float = 0.25
+    """A round's share of the design, so that the number of rounds is logarithmic."""
+    fewest_explorers: int = 2
+    """In a round. Without probes, only they can find another failure region."""
+    fewest_rounds: int = 3
+    most_points: int = MAX_POINTS
+
+    @classmethod
+    def usual(cls, dimension: int) -> "Schedule":
+        """The first design fixes a quadratic trend, with a few points over to judge it."""
+        return cls(max(SMALLEST_FIRST_DESIGN, 2 * dimension + 8))
+
+
+class ActiveLearner:
+    """It chooses and evaluates points. The method fits the surrogate, and says when to stop."""
+
+    def __init__(
+        self,
+        evaluator: Evaluator,
+        training: TrainingSet,
+        schedule: Schedule,
+        batch: int,
+        random: Randomness,
+    ) -> None:
+        self._evaluator, self._schedule, self._batch = evaluator, schedule, batch
+        self._random, self.training = random, training
+        self._choices = self.rounds = 0
+        self._density: ShiftedNormals | None = None
+        self.pf: float | None = None
+        """The surrogate's, if it sees a failure region. It says how far out to explore."""
+        if len(training) < (size := self._whole_batches(schedule.first_size)):
+            rng = random.generator("first design")
+            self.evaluate(schedule.first_design(rng, size, evaluator.dimension), "first design")
+        self.first_size = len(training)
+
+    @property
+    def has_seen_failure(self) -> bool:
+        return bool((self.training.g <= 0).any())
+
+    @property
+    def is_tested(self) -> bool:
+        """No surrogate is believed until the model has failed, and some rounds have tested it."""
+        learnt = len(self.training) - self.first_size >= _FEWEST_LEARNT
+        return learnt and self.rounds >= self._schedule.fewest_rounds and self.has_seen_failure
+
+    @property
+    def is_full(self) -> bool:
+        return len(self.training) >= self._schedule.most_points
+
+    @property
+    def has_given_up(self) -> bool:
+        patience = _ROUNDS_WITHOUT_FAILURE * (1 if self.pf is None else 2)
+        return self.is_full or (not self.has_seen_failure and self.rounds >= patience)
+
+    @property
+    def radius(self) -> float:
+        """Points further out than this say little about likely failure."""
+        beta = FURTHEST if self.pf is None else reliability_index(self.pf)
+        return math.sqrt(self._evaluator.dimension + beta**2) + _RADIUS_MARGIN
+
+    def choose(self, rule: Acquisition, count: int) -> Floats:
+        """Journalled, since a rule rests on a surrogate's rounding."""
+        self._choices += 1
+        rng = self._random.generator("choice", self._choices)
+        return self._evaluator.decide(
+            f"choice {self._choices}", lambda: rule(rng, count, self.training.u)
+        )
+
+    def evaluate(self, u: Floats, stage: str = "refining the design") -> Floats:
+        """One parallel round, which joins the training set."""
+        self._evaluator.stage = stage
+        g = self._evaluator.points(u)
+        self.training.add(u, g)
+        return g
+
+    def refine(self, rule: Acquisition | None) -> tuple[Floats, Floats, int]:
+        """One round: its points, their g, and how many the rule chose. Explorers fill it up."""
+        units = max(1, int(self._schedule.growth * len(self.training)) // _ROUND_UNIT)
+        size = self._whole_batches(units * _ROUND_UNIT)
+        count = size - max(self._schedule.fewest_explorers, size // _ROUND_UNIT)
+        chosen = self.choose(rule, count) if rule else self.training.u[:0]
+        beta = None if self.pf is None else reliability_index(self.pf)
+
+        def explore(rng: np.random.Generator, count: int, known: Floats) -> Floats:
+            return explorers(rng, count, np.vstack([known, chosen]), beta, self.rounds)
+
+        u = np.vstack([chosen, self.choose(explore, size - len(chosen))])
+        self.rounds += 1
+        return u, self.evaluate(u), len(chosen)
+
+    def choose_probes(
+        self, pf: float, expected_g: Callable[[Floats], Floats], allowed_share: float, most: int
+    ) -> Probes:
+        """Far points that leave `allowed_share` of the possible failure modes open."""
+        safe = self.training.u[self.training.g > 0]
+
+        def rule(rng: np.random.Generator, count: int, known: Floats) -> Floats:
+            """A last row carries the open share into the journal."""
+            found = choose_probes(
+                rng, safe, pf, expected_g, allowed_share=allowed_share, most=count
+            )
+            return np.vstack([found.u, np.full(known.shape[1], found.open_share)])
+
+        table = self.choose(rule, most)
+        return Probes(table[:-1], float(table[-1, 0]))
+
+    def sampler_of(self, region: Region) -> RegionSampler | None:
+        """Finds a surrogate's failure region, and sets `pf`. None if there is none to speak of."""
+        self._evaluator.stage = "sampling the surrogate"
+        random, dimension = self._random.under("region", self.rounds), self._evaluator.dimension
+        self._density = density_from_surrogate(region, dimension, random.generator(), self._density)
+        self.pf = None
+        if self._density is None:
+            return None
+        sampler = RegionSampler(self._evaluator, region, self._density, random)
+        if not sampler.population.masses.any():
+            return None
+        self.pf = sampler.probability().value
+        return sampler
+
+    def _whole_batches(self, count: int) -> int:
+        return self._batch * math.ceil(count / self._batch)

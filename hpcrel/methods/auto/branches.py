@@ -1,0 +1,110 @@
+"""The training points, dealt out to the branches of g, and a process fitted to each branch.
+
+A call shows only the lowest branch. For the others its value is censored: they are at least g
+there. Such values are imputed, so a branch's data hold more than the model's own values.
+"""
+
+import math
+from dataclasses import dataclass
+
+import numpy as np
+from scipy.special import erfcx
+
+from hpcrel._arrays import Floats, Ints
+from hpcrel.learning.training import ProcessFitter, TrainingSet, signed
+from hpcrel.methods.auto import tuning
+from hpcrel.methods.auto.modes import seeds
+from hpcrel.methods.auto.tracing import Trace
+from hpcrel.runtime.evaluator import Evaluator
+from hpcrel.surrogates.gp.envelope import Branch, LowerEnvelope
+from hpcrel.surrogates.gp.model import Data, Form
+
+
+@dataclass
+class _BranchData:
+    u: Floats
+    g: Floats
+    fitter: ProcessFitter
+    fitted: Branch | None = None
+
+    def add(self, u: Floats, g: Floats) -> None:
+        if len(g):
+            self.u, self.g, self.fitted = np.vstack([self.u, u]), np.append(self.g, g), None
+
+    def fit(self, radius: float) -> Branch:
+        if self.fitted is None:
+            process = self.fitter.fit(Data(self.u, signed(self.g), radius))
+            gradients = process.gradient(seeds(process)[-tuning.FEWEST_SEEDS :])
+            slope = float(np.median(np.linalg.norm(gradients, axis=1)))
+            least = tuning.LEAST_SLOPE * float(np.abs(process.warp(process.data.y)).max())
+            self.fitted = Branch(process, max(slope, least) or 1.0)
+        return self.fitted
+
+
+class Branches:
+    def __init__(self, evaluator: Evaluator, training: TrainingSet) -> None:
+        self._evaluator, self._training = evaluator, training
+        self._branches: list[_BranchData] = []
+        self._errors = np.empty(0)
+        self._dealt = 0
+        self._open(training.u, training.g)
+
+    def __len__(self) -> int:
+        return len(self._branches)
+
+    def fit(self, radius: float) -> LowerEnvelope:
+        return LowerEnvelope([data.fit(radius) for data in self._branches], inflation(self._errors))
+
+    def add(self, u: Floats, g: Floats, surrogate: LowerEnvelope, tests: int = 0) -> None:
+        """The first `tests` points lie near the limit state, and show how far to trust the fit."""
+        if not len(g):
+            return
+        self._dealt += len(g)
+        values = signed(np.append(self._training.g, g))[len(self._training) :]
+        errors, (means, stds) = surrogate.errors(u, values), surrogate.by_branch(u)
+        own_stds = stds / surrogate.inflation
+        owner = self._owners(surrogate, values, errors, own_stds)
+        for i, (data, branch) in enumerate(zip(self._branches, surrogate.branches, strict=True)):
+            data.add(u[owner == i], g[owner == i])
+            # Impute the mean of the normal law above g, or the branch would stay in doubt here.
+            censored = (owner != i) & (g > 0) & (means[i] < tuning.CENSORED_WITHIN * stds[i])
+            above = math.sqrt(2 / math.pi) / erfcx(errors[i, censored] / math.sqrt(2))
+            imputed = branch.slope * (means[i, censored] + own_stds[i, censored] * above)
+            data.add(u[censored], np.maximum(g[censored], branch.process.warp.inverse(imputed)))
+        if tests:
+            recent = np.append(self._errors, surrogate.misfits(u[:tests], values[:tests]))
+            self._errors = recent[-max(tests, tuning.RECENT_ERRORS) :]
+
+    def add_branch(self, trace: Trace) -> None:
+        """Its values at safe points are imputed: from its plane, well away from zero, or as g."""
+        safe = self._training.g > 0
+        u, g = self._training.u[safe], self._training.g[safe]
+        if (plane := trace.plane) is not None:
+            u, g = np.vstack([np.zeros_like(plane.u), u]), np.append(0.0, g)
+            values = plane.g + (u - plane.u) @ plane.gradient
+            kept = np.flatnonzero(values >= values[0] / 2)[: tuning.ANCHORS + u.shape[1]]
+            u, g = u[kept], np.maximum(values, g)[kept]
+        self._open(np.vstack([u, trace.u]), np.append(g, trace.g))
+
+    def _open(self, u: Floats, g: Floats) -> None:
+        form = Form(to_physical=self._evaluator.inputs.to_physical)
+        fitter = ProcessFitter(self._evaluator, form, f"branch {len(self)}")
+        self._branches.append(_BranchData(u, g, fitter))
+
+    def _owners(self, surrogate: LowerEnvelope, g: Floats, errors: Floats, stds: Floats) -> Ints:
+        """The branch under which each value is the most likely, by Student's law of 3 degrees."""
+        if len(self) == 1:
+            return np.zeros(len(g), np.int64)
+        slopes = [b.process.warp.log_slope(g) - math.log(b.slope) for b in surrogate.branches]
+        log_densities = slopes - np.log(stds) - 2 * np.log1p(errors**2 / 3)
+        owners: Ints = self._evaluator.decide(
+            f"owners {self._dealt}", lambda: log_densities.argmax(axis=0)
+        )
+        return owners
+
+
+def inflation(errors: Floats) -> float:
+    """The factor by which errors, in standard deviations, exceed what the process claimed."""
+    if not len(errors):
+        return 1.0
+    return max(1.0, math.sqrt(np.mean(np.minimum(errors**2, tuning.WILDEST_ERROR**2))))

@@ -1,0 +1,88 @@
+"""The surrogate's design points, which are where its failure modes are likeliest."""
+
+import math
+
+import numpy as np
+from scipy.optimize import NonlinearConstraint, minimize
+from scipy.special import log_ndtr
+
+from hpcrel._arrays import Floats
+from hpcrel.learning.exploring import directions
+from hpcrel.methods.auto import tuning
+from hpcrel.numerics.shifted_normals import ShiftedNormals
+from hpcrel.surrogates.gp.envelope import Branch, LowerEnvelope
+from hpcrel.surrogates.gp.process import GaussianProcess
+
+
+def seeds(process: GaussianProcess) -> Floats:
+    """Calls in or near its failure region, in the order in which they were made."""
+    g = process.data.y
+    lowest = np.argsort(g, kind="stable")[: max(tuning.FEWEST_SEEDS, np.count_nonzero(g <= 0))]
+    return process.data.u[np.sort(lowest)[:: -(-len(lowest) // tuning.MOST_SEEDS)]]
+
+
+def mode_density(surrogate: LowerEnvelope, rng: np.random.Generator) -> ShiftedNormals | None:
+    """A component on each design point."""
+    points = _rough_design_points(surrogate, rng)
+    if not len(points):
+        return None
+    centres = points[:1]
+    for point in points[1:]:
+        if (np.linalg.norm(centres - point, axis=1) > tuning.SAME_MODE).all():
+            centres = np.vstack([centres, point])
+    sizes = log_ndtr(-np.linalg.norm(centres, axis=1))
+    kept = sizes > sizes[0] + math.log(tuning.NEGLIGIBLE_MODE)
+    return ShiftedNormals.about(centres[kept], np.exp((sizes[kept] - sizes[0]) / 2))
+
+
+def design_point(surrogate: LowerEnvelope, rng: np.random.Generator) -> Floats | None:
+    """The surrogate's most likely failure point, if that can be pinned down."""
+    points = _rough_design_points(surrogate, rng)
+    if not len(points):
+        return None
+
+    def gradient(u: Floats) -> Floats:
+        lowest = min(surrogate.branches, key=lambda b: b.process.predict(u[None])[0] / b.slope)
+        return lowest.process.gradient(u[None]) / lowest.slope
+
+    fails = NonlinearConstraint(lambda u: surrogate.predict(u[None])[0], -math.inf, 0.0, gradient)
+    found = minimize(  # type: ignore[call-overload]
+        lambda u: u @ u,
+        points[0],
+        jac=lambda u: 2 * u,
+        method="SLSQP",
+        constraints=fails,
+        options={"maxiter": 20, "ftol": 1e-4},
+    )
+    return found.x if found.success else None
+
+
+def fails_near(surrogate: LowerEnvelope, u: Floats) -> bool:
+    """Whether a short step from this point, down any branch, reaches failure."""
+    gradients = np.vstack([branch.process.gradient(u[None]) for branch in surrogate.branches])
+    steps = gradients / (np.linalg.norm(gradients, axis=1, keepdims=True) + 1e-300)
+    return bool(surrogate.predict(np.vstack([u, u - tuning.SAME_MODE * steps])).min() <= 0)
+
+
+def _rough_design_points(surrogate: LowerEnvelope, rng: np.random.Generator) -> Floats:
+    """Of every branch, nearest first."""
+    points = np.vstack([_hlrf(branch, rng) for branch in surrogate.branches])
+    return points[np.argsort(np.linalg.norm(points, axis=1), kind="stable")]
+
+
+def _hlrf(branch: Branch, rng: np.random.Generator) -> Floats:
+    """The best point of each search that came near failure. Half steps damp the zigzag."""
+    process = branch.process
+    far = tuning.START_RADIUS * directions(rng, tuning.FAR_STARTS, process.data.u.shape[1])
+    u = np.vstack([seeds(process), far])
+    best, nearest = u.copy(), np.full(len(u), math.inf)
+    for step in range(tuning.HLRF_STEPS + 1):
+        mean, gradients = process.predict(u), process.gradient(u)
+        lengths = np.maximum(np.linalg.norm(gradients, axis=1), 1e-6 * branch.slope)
+        radii = np.linalg.norm(u, axis=1)
+        better = (mean <= tuning.NEARLY_FAILS * lengths) & (radii < nearest)
+        best[better], nearest[better] = u[better], radii[better]
+        alpha = -gradients / lengths[:, None]
+        beta = np.clip(np.sum(alpha * u, axis=1) + mean / lengths, 0, tuning.FURTHEST_DESIGN_POINT)
+        u = u + (0.5 if step % 2 else 1.0) * (beta[:, None] * alpha - u)
+    return np.compress(np.isfinite(nearest), best, axis=0)

@@ -1,0 +1,136 @@
+"""The search for the failure modes: the learner's rounds, and the surrogate's refits."""
+
+import math
+
+import numpy as np
+from scipy.special import ndtr
+
+from hpcrel._arrays import Floats
+from hpcrel.learning.acquisition import Outwards, SampledClusterCentres
+from hpcrel.learning.exploring import FURTHEST
+from hpcrel.learning.learner import SMALLEST_FIRST_DESIGN, ActiveLearner, Schedule
+from hpcrel.learning.options import DesignOption
+from hpcrel.learning.probes import furthest_mode
+from hpcrel.learning.training import TrainingSet
+from hpcrel.methods.auto import tuning
+from hpcrel.methods.auto.branches import Branches
+from hpcrel.methods.auto.modes import fails_near
+from hpcrel.methods.auto.region import FailureRegion
+from hpcrel.methods.auto.tracing import Tracer
+from hpcrel.runtime.evaluator import Evaluator
+from hpcrel.runtime.randomness import Randomness
+from hpcrel.surrogates.gp.envelope import LowerEnvelope
+
+
+class ModeSearch:
+    surrogate: LowerEnvelope
+    tests_needed: float
+    """To correct this surrogate to the planned CoV."""
+
+    def __init__(
+        self, evaluator: Evaluator, options: DesignOption, batch: int, random: Randomness
+    ) -> None:
+        self._evaluator, self._random, dimension = evaluator, random, evaluator.dimension
+        schedule = Schedule(
+            first_size=max(SMALLEST_FIRST_DESIGN, dimension + tuning.FIRST_SPARE_POINTS),
+            growth=tuning.GROWTH,
+            fewest_explorers=1,
+            fewest_rounds=tuning.FEWEST_ROUNDS,
+            most_points=tuning.MOST_POINTS + tuning.MOST_POINTS_A_VARIABLE * dimension,
+        )
+        training = TrainingSet(evaluator, options)
+        self.learner = ActiveLearner(evaluator, training, schedule, batch, random)
+        self._branches = Branches(evaluator, training)
+        self._fruitless_traces = self._probes = self.fits = 0
+        self.open_share = 1.0
+        self.region: FailureRegion | None = None
+        self._refit()
+
+    @property
+    def has_too_many_modes(self) -> bool:
+        return len(self._branches) > tuning.MOST_BRANCHES
+
+    def details(self) -> dict[str, float]:
+        return {
+            "design_points": len(self.learner.training),
+            "branches": len(self._branches),
+            "probes": self._probes,
+            "open_share": self.open_share,
+        }
+
+    def refine(self) -> None:
+        """One round where the sign is in doubt, or further out if no failure is in sight."""
+        if self.region is None:
+            u, g, _ = self.learner.refine(Outwards(self.learner.rounds))
+            self._absorb(u, g, tests=0)
+            return
+        sample = self.region.sample
+        wrong_sign = ndtr(-np.abs(sample.mean) / sample.band(tuning.CAUTION))
+        # The root gives minor modes their turn.
+        rule = SampledClusterCentres(sample.u, np.sqrt(sample.weights) * wrong_sign)
+        self._absorb(*self.learner.refine(rule))
+
+    def choose_probes(self, region: FailureRegion) -> Floats:
+        """Those still needed. This also measures `open_share`."""
+        self._evaluator.stage = "probing for other failure modes"
+        allowed = tuning.OPEN_SHARE_AFTER_PROBING if self._probes else tuning.OPEN_SHARE
+        most = tuning.PROBES_A_BRANCH * len(self._branches) - self._probes
+        u, self.open_share = self.learner.choose_probes(
+            region.pf, self.surrogate.predict, allowed, most if self._may_trace else 0
+        )
+        return u
+
+    def probe(self, u: Floats) -> None:
+        self._probes += len(u)
+        g = self.learner.evaluate(u, "probing for other failure modes")
+        self._absorb(u, g, tests=0, are_probes=True)
+
+    def learn_from_tests(self, u: Floats, g: Floats) -> None:
+        self.learner.training.add(u, g)
+        self._absorb(u, g, tests=len(g))
+
+    @property
+    def _may_trace(self) -> bool:
+        return self._fruitless_traces < tuning.FRUITLESS_TRACES and not self.has_too_many_modes
+
+    def _absorb(self, u: Floats, g: Floats, tests: int, are_probes: bool = False) -> None:
+        """The first `tests` points lie near the limit state. Unexpected failures are traced.
+
+        A probe was chosen as safe, so its failure is unexpected however unsure the surrogate was.
+        """
+        mean, std = self.surrogate.predict_with_std(u)
+        margin = 0.0 if are_probes else tuning.SURPRISE * std + tuning.SURPRISE_DISTANCE
+        unexpected = self._evaluator.decide(
+            f"surprises {self.fits}", lambda: (g <= 0) & (mean > margin)
+        )
+        expected = ~unexpected
+        self._branches.add(u[expected], g[expected], self.surrogate, int(expected[:tests].sum()))
+        u, g = u[unexpected], g[unexpected]
+        for number, i in enumerate(np.argsort(np.linalg.norm(u, axis=1), kind="stable")):
+            self._trace(u[i], float(g[i]), self._random.under("trace", self.fits, number))
+        self._refit()
+
+    def _trace(self, u: Floats, g: float, random: Randomness) -> None:
+        trace = None
+        if self._may_trace and not fails_near(self.surrogate, u):
+            distance = furthest_mode(self.region.pf) if self.region else FURTHEST
+            trace = Tracer(self._evaluator, self.surrogate, random, distance).follow(u, g)
+            self._fruitless_traces += trace is None
+        if trace is None:
+            self._branches.add(u[None], np.array([g]), self.surrogate)
+            return
+        self._branches.add_branch(trace)
+        self.learner.training.add(trace.u[1:], trace.g[1:])
+        self.surrogate = self._branches.fit(self.learner.radius)
+
+    def _refit(self) -> None:
+        self.fits += 1
+        self.surrogate = self._branches.fit(self.learner.radius)
+        previous = self.region.density if self.region else None
+        random = self._random.under("region", self.fits)
+        self.region = region = FailureRegion.find(self._evaluator, self.surrogate, random, previous)
+        self.learner.pf = region.pf if region else None
+        (self.tests_needed,) = self._evaluator.decide(
+            f"tests needed {self.fits}",
+            lambda: np.array([region.tests_needed() if region else math.inf]),
+        ).tolist()

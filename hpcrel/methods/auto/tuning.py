@@ -1,0 +1,109 @@
+"""The default method's tuned numbers. They are one setting for all problems.
+
+Those of the Gaussian process are in `surrogates/gp/tuning.py`. Distances are in standard deviations
+of the inputs.
+"""
+
+# Plans
+PLANNED_COV = 0.042
+"""Every stage aims at this whatever the target, so that a tighter target continues the run. It is
+below the default target, so that most runs stop at their first estimate."""
+MOST_VARIABLES = 120
+"""Beyond this, the design that a surrogate needs takes too long to fit."""
+
+# Learning
+FIRST_SPARE_POINTS = 10
+"""The first design fixes a plane, and has this many points over to judge it."""
+GROWTH = 0.2
+"""A round's share of the design. It bounds the calls that the last round can waste."""
+FEWEST_ROUNDS = 2
+"""The second round tests what the first taught."""
+MOST_POINTS, MOST_POINTS_A_VARIABLE = 600, 5
+"""The design is full at the sum of these, since a fit costs the cube of its size."""
+CAUTION = 1.8
+"""Points are sought as if the standard deviation were this much larger, in case it is too small."""
+THINNEST_BAND, FEWEST_IN_BAND = 0.03, 16
+"""This share of pf, and this many samples, count as in doubt however sure the surrogate is."""
+RECENT_ERRORS, WILDEST_ERROR = 16, 5.0
+"""Two rounds of errors inflate the standard deviation. One wilder than this says that one place is
+wrong, and not that all are."""
+
+# When to stop learning
+TESTS_A_POINT = (0.35, 1.5)
+DESIGN_FOR_ONE_TEST_A_POINT = 400
+"""Learning ends when the tests needed fall to a share of the design's size. That share is the size
+over this, within those bounds: a small design improves quickly, and a large one slowly."""
+
+# The surrogate's failure region
+SHARE_OF_MODES = 0.25
+"""Of the density goes to the design points, so that no mode depends on a sampler's luck."""
+MOST_SEEDS, FEWEST_SEEDS, FAR_STARTS, START_RADIUS = 48, 8, 12, 4.0
+"""Design points are sought from the lowest calls, and from far points where no call has been."""
+HLRF_STEPS, FURTHEST_DESIGN_POINT, NEARLY_FAILS = 4, 10.0, 0.3
+"""The density needs only rough design points, within this distance of the limit state."""
+SAME_MODE = 1.0
+"""Nearer than this, two points belong to one mode: a component of the density covers both."""
+NEGLIGIBLE_MODE = 1e-4
+"""A mode this much less likely than the first gets no component."""
+LEAST_SLOPE = 0.01
+"""As a share of a branch's largest value, so that a plateau does not make distances infinite."""
+
+# Probing and tracing
+OPEN_SHARE, OPEN_SHARE_AFTER_PROBING = 0.03, 0.045
+"""The share of possible modes that may stay open. It is larger once probed, because the modes are
+drawn afresh, and chance alone would ask for another round."""
+WIDE_OPEN = 0.25
+"""The result warns above this share."""
+PROBES_A_BRANCH = 48
+"""In many variables no number of probes is enough, so their cost is capped."""
+SURPRISE, SURPRISE_DISTANCE = 4.0, 0.5
+"""A failure is unexpected if the surrogate put it this many of its standard deviations, and this
+distance more, into safety. Anything nearer is an error in a known mode."""
+MOST_BRANCHES, FRUITLESS_TRACES = 10, 5
+"""Each trace costs a gradient or a walk. Past these counts sampling is cheaper."""
+DIFFERENCE_STEP = 0.05
+"""Wide enough to see through a solver's noise."""
+CLOUD_POINTS, CLOUD_DEPTH, CLOUD_SPREAD, CLOUD_FAILURES = 8, 0.5, 0.7, 0.75
+"""A mode counts as plane if this share of a cloud of points just beyond its tangent plane fail."""
+PLANE_ERROR = 1.0
+"""A tangent plane from afar may misplace its mode by this distance."""
+WALKERS, MOST_WALKS, WALK_PATIENCE, LEAST_PROGRESS = 16, 10, 3, 0.1
+"""A walk ends when so many rounds have brought it less than this distance nearer the origin."""
+FIRST_WALK_STEP, LONGEST_WALK_STEP, WALK_FAILURES, STEP_UP, STEP_DOWN = 0.5, 0.7, 0.25, 1.2, 0.7
+"""Its step adapts so that about this share of the moves still fail."""
+ANCHORS = 12
+"""Safe points, beyond one a variable, that are imputed from a new branch's plane."""
+CENSORED_WITHIN = 4.0
+"""A branch within this many standard deviations of failing at a safe point learns from it."""
+
+# Correction
+FEWEST_TESTS, LARGEST_FIRST_ROUND, MOST_TESTS = 32, 2000, 10_000
+"""Fewer tests give no error bar, and more cost as much as sampling the model."""
+FIRST_ROUND_SHARE, TEST_GROWTH = 0.8, 0.25
+"""The first round makes this share of the planned tests, since the plan errs high. Later rounds
+add this share of those made."""
+TEST_SHARES = (0.35, 0.4, 0.15, 0.1)
+"""Tests go where the sign is in doubt, where it might be, anywhere in the region, and anywhere.
+The last two are a defensive mixture, which bounds the weights."""
+CANDIDATES_A_TEST = 40
+"""So many that a test's weight hardly depends on the other candidates."""
+UNTESTED = 0.6
+"""n tests can all miss a share of about this over n of the limit state, so the CoV includes it."""
+SMALLEST_FAULT = 0.004
+"""A tenth of the planned CoV. One test that moves pf by less does not refute the surrogate."""
+TEST_OVERRUN = 1.5
+"""Tests may overrun what is affordable by this factor, since stopping wastes those made."""
+TESTS_WORTH_LEARNING, TESTS_A_POINT_WORTH_LEARNING = 160, 2
+"""Once the tests outnumber both, they would improve the surrogate more than the estimate."""
+UNCORRECTED_FACTOR = 10.0
+"""Widens the interval of an uncorrected surrogate, for a few modes that are not found yet."""
+
+# Sampling the model
+FAMILIES = 40
+"""So many independent families of failures hold a mode of 8% of pf with a chance of 96%."""
+FIT_POINTS, FIT_POINTS_A_VARIABLE = 1000, 20
+"""A cross-entropy level has the larger count, to fix a centre in every variable."""
+MOST_SAMPLES, SAMPLES_TO_JUDGE = 50_000, 5000
+"""Importance sampling that would need more than this is no better than subset simulation."""
+MOST_MODES, CALLS_A_GRADIENT_CALL = 6, 4
+"""Gradients are taken of so many modes at most, and only for a quarter of the calls at stake."""

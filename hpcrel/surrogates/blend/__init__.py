@@ -1,1 +1,0 @@
-"""A Gaussian process that blends polynomial and stationary kernels, and picks its scale of g."""

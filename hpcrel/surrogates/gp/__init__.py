@@ -1,0 +1,1 @@
+"""The one Gaussian process. `fitting.tune` chooses its settings, and `process` predicts."""

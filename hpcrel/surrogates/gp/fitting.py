@@ -1,0 +1,91 @@
+"""The choice of a process's settings: its weights, its correlation function and its geometry."""
+
+from dataclasses import replace
+
+import numpy as np
+
+from hpcrel._arrays import Floats
+from hpcrel.surrogates.gp import tuning
+from hpcrel.surrogates.gp.geometry import Geometry
+from hpcrel.surrogates.gp.model import Data, Form, Settings
+from hpcrel.surrogates.gp.posterior import WARP, Point, Posterior, sketch
+from hpcrel.surrogates.gp.responses import PooledResponses, WarpedResponse
+from hpcrel.surrogates.gp.threads import one_thread
+from hpcrel.surrogates.gp.warp import tilt_for
+
+
+def tune(data: Data, form: Form, previous: Settings | None = None) -> Settings:
+    """The most probable settings. `previous` were those of the same form, for part of the data."""
+    with one_thread():
+        search = _Search(data, form, previous)
+        if previous is None or len(data.u) >= tuning.GROWTH * previous.chosen_at:
+            search.choose_correlation(restart=previous is not None)
+        # A refit turns once, since the next refit will turn again.
+        for _ in range(tuning.MOST_TURNS if previous is None else 1):
+            if search.turn() < tuning.TURN_GAIN + data.u.shape[1]:
+                break
+        return search.settings
+
+
+def prior_settings(data: Data, form: Form) -> Settings:
+    """The settings before any search."""
+    correlation, geometry = form.correlations[0], Geometry.unknown(data.u.shape[1])
+    kernel = form.kernel(data.u, correlation, geometry)
+    posterior = Posterior(kernel, data.noise_profiles(), WarpedResponse(np.zeros(1)))
+    return Settings(correlation, 0, 0.0, posterior.prior_mean, geometry)
+
+
+class _Search:
+    """Holds the best settings so far."""
+
+    def __init__(self, data: Data, form: Form, previous: Settings | None) -> None:
+        self._data, self._form = data, form
+        self._responses = WarpedResponse(data.y) if data.y.ndim == 1 else PooledResponses(data.y)
+        self._settings = previous or prior_settings(data, form)
+        start = self._settings.parameters.copy()
+        start[WARP.start] = tilt_for(self._settings.bend, data.y)
+        self._best = self._climb(self._settings, start)
+
+    @property
+    def settings(self) -> Settings:
+        parameters, bend = self._best.parameters, 0.0
+        if isinstance(self._responses, WarpedResponse):
+            bend = self._responses.warp(parameters[WARP]).bend
+        return replace(self._settings, parameters=parameters, bend=bend)
+
+    def choose_correlation(self, restart: bool) -> None:
+        """A restart from the priors frees a search from an optimum that few points led it to."""
+        self._settings = settings = replace(self._settings, chosen_at=len(self._data.u))
+        start = self._best.parameters
+        for name in self._form.correlations:
+            if name != settings.correlation:
+                self._try(replace(settings, correlation=name), start)
+            elif restart:
+                self._try(settings, None)
+
+    def turn(self) -> float:
+        """Try the geometry of the best fit's gradients. Returns the gain in log posterior."""
+        u, columns = self._gradient_points(), sketch(self._best.coefficients)
+        # With several responses, the points take turns among their mixtures.
+        coefficients = columns.T[np.arange(len(u)) % columns.shape[1]]
+        geometry = Geometry.of(self._best.kernel.gradients(u, coefficients))
+        return self._try(replace(self._settings, geometry=geometry), self._best.parameters)
+
+    def _try(self, settings: Settings, start: Floats | None) -> float:
+        rival = self._climb(settings, start)
+        gain = self._best.cost - rival.cost
+        if gain > 0:
+            self._settings, self._best = settings, rival
+        return gain
+
+    def _climb(self, settings: Settings, start: Floats | None) -> Point:
+        kernel = self._form.kernel(self._data.u, settings.correlation, settings.geometry)
+        posterior = Posterior(kernel, self._data.noise_profiles(), self._responses)
+        return posterior.climb(posterior.prior_mean if start is None else start)
+
+    def _gradient_points(self) -> Floats:
+        u, margins = self._data.u, self._data.margins
+        if margins is not None:
+            count = max(tuning.FEWEST_NEAR, int(tuning.NEAR_SHARE * len(u)))
+            u = u[np.argsort(margins, kind="stable")[:count]]
+        return u[:: -(-len(u) // tuning.GRADIENT_POINTS)]
