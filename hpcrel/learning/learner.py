@@ -11,9 +11,8 @@ from hpcrel.learning.acquisition import Acquisition
 from hpcrel.learning.exploring import FURTHEST, explorers, wide_design
 from hpcrel.learning.probes import Probes, choose_probes
 from hpcrel.learning.training import MAX_POINTS, TrainingSet
-from hpcrel.numerics.cross_entropy import density_from_surrogate
 from hpcrel.numerics.line_search import reliability_index
-from hpcrel.numerics.population import Region, RegionSampler
+from hpcrel.numerics.population import Region, RegionSampler, fit_density
 from hpcrel.numerics.shifted_normals import ShiftedNormals
 from hpcrel.runtime.evaluator import Evaluator
 from hpcrel.runtime.randomness import Randomness
@@ -142,7 +141,7 @@ class ActiveLearner:
         """Finds a surrogate's failure region, and sets `pf`. None if there is none to speak of."""
         self._evaluator.stage = "sampling the surrogate"
         random, dimension = self._random.under("region", self.rounds), self._evaluator.dimension
-        self._density = density_from_surrogate(region, dimension, random.generator(), self._density)
+        self._density = fit_density(region, dimension, random.generator(), self._density)
         self.pf = None
         if self._density is None:
             return None

@@ -13,3 +13,7 @@ def wavy(x):
 
 def lognormal_sum(x):
     return np.exp(0.2 * x).sum(axis=1)
+
+
+def rms(values):
+    return np.sqrt(np.mean(values**2))

@@ -3,9 +3,9 @@
 import numpy as np
 import pytest
 
-from hpcrel.surrogates.kernels import KERNELS
+from hpcrel.surrogates.gp.correlations import CORRELATIONS
 from hpcrel.surrogates.kriging import Kriging
-from tests.surrogates.functions import normal
+from tests.surrogates.functions import normal, rms
 
 pytestmark = pytest.mark.filterwarnings("error::RuntimeWarning")
 
@@ -14,14 +14,10 @@ def smooth(x):
     return np.sin(x[:, 0]) + 0.5 * np.cos(x[:, 1])
 
 
-def rms(values):
-    return np.sqrt(np.mean(values**2))
-
-
 X, NEW = normal(50, 2), 0.7 * normal(500, 2, seed=1)
 
 
-@pytest.mark.parametrize("kernel", KERNELS)
+@pytest.mark.parametrize("kernel", CORRELATIONS)
 @pytest.mark.parametrize("gap", [0, 1e-13, 1e-9, 1e-6])
 @pytest.mark.parametrize("conflict", [0, 0.05])
 def test_repeated_points(kernel, gap, conflict):
@@ -50,7 +46,7 @@ def test_units_of_y(scale, offset):
     mean, std = model.predict(NEW, return_std=True)
     found = ((mean - offset) / scale, std / scale)
     np.testing.assert_allclose(found, plain.predict(NEW, return_std=True), atol=1e-4)
-    assert model.log_likelihood + 47 * np.log(scale) == pytest.approx(plain.log_likelihood, abs=0.1)
+    assert model.log_likelihood + 50 * np.log(scale) == pytest.approx(plain.log_likelihood, abs=0.1)
 
 
 def test_units_of_x():
@@ -78,7 +74,6 @@ def test_a_parabola_is_reproduced_to_rounding(dimension):
     x, new = normal(2 * dimension + 3, dimension), 2 * normal(200, dimension, seed=1)
     model = Kriging("quadratic").fit(x, parabola(x))
     mean, std = model.predict(new, return_std=True)
-    assert model.trend_used == "quadratic"
     assert mean == pytest.approx(parabola(new), abs=1e-10)
     assert std.max() < 1e-8
     assert model.leave_one_out()[0] == pytest.approx(parabola(x), abs=1e-8)
@@ -93,7 +88,6 @@ def test_a_fit_that_stops_being_exact():
 @pytest.mark.parametrize("y", [[2.0], [0.0], [2.0, 2.0], [1.0, 3.0]])
 def test_one_or_two_points(y):
     model = Kriging("quadratic").fit(X[: len(y)], y)
-    assert model.trend_used == "constant"
     assert model.predict(X[: len(y)]) == pytest.approx(y, abs=1e-6)
     mean, std = model.predict([[50.0, 50.0]], return_std=True)
     assert mean == pytest.approx(np.mean(y))
@@ -103,11 +97,12 @@ def test_one_or_two_points(y):
     assert np.isinf(std).all() == (len(y) == 1)
 
 
-@pytest.mark.parametrize(
-    ("count", "used"), [(5, "constant"), (6, "linear"), (8, "quadratic"), (9, "full-quadratic")]
-)
-def test_the_trend_shrinks_to_the_number_of_points(count, used):
-    assert Kriging("full-quadratic").fit(X[:count], smooth(X[:count])).trend_used == used
+@pytest.mark.parametrize("count", [3, 5, 8])
+def test_fewer_points_than_terms_are_interpolated(count):
+    model = Kriging("full-quadratic").fit(X[:count], smooth(X[:count]))
+    assert model.predict(X[:count]) == pytest.approx(smooth(X[:count]), abs=1e-3)
+    mean, std = model.predict(NEW, return_std=True)
+    assert np.mean(np.abs(mean - smooth(NEW)) < 3 * std) > 0.5
 
 
 def test_collinear_points_leave_the_rest_of_space_uncertain():
@@ -115,20 +110,19 @@ def test_collinear_points_leave_the_rest_of_space_uncertain():
     model = Kriging("quadratic").fit(x, smooth(x))
     points = np.array([[0.1, 0.2], [2.0, -4.0]])
     mean, std = model.predict(points, return_std=True)
-    assert model.trend_used == "constant"
     assert mean[0] == pytest.approx(smooth(points)[0], abs=1e-3)
     assert std[0] < 1e-3 and std[1] > 0.1
 
 
-def test_points_on_a_circle_support_only_a_linear_trend():
+def test_points_on_a_circle_leave_its_centre_uncertain():
     x = X / np.linalg.norm(X, axis=1, keepdims=True)
-    assert Kriging("quadratic").fit(x, smooth(x)).trend_used == "linear"
+    std = Kriging("quadratic").fit(x, smooth(x)).predict([x[0], [0, 0]], return_std=True)[1]
+    assert std[1] > 100 * std[0]
 
 
 def test_a_constant_column_keeps_the_trend_and_stays_uncertain():
     model = Kriging().fit(np.column_stack([X, np.full(50, 0.1)]), X @ [1, 2])
     mean, std = model.predict([[1, 1, 0.1], [1, 1, 1.1]], return_std=True)
-    assert model.trend_used == "linear"
     assert mean == pytest.approx([3, 3])
     assert std[0] < 1e-10 and std[1] > 1
 
@@ -146,7 +140,7 @@ def test_a_row_that_the_trend_needs_cannot_be_left_out():
     assert np.flatnonzero(np.isinf(std)).tolist() == [7]
 
 
-@pytest.mark.parametrize("kernel", KERNELS)
+@pytest.mark.parametrize("kernel", CORRELATIONS)
 @pytest.mark.parametrize("noise", [0.01, 0.1])
 def test_noise_is_measured_and_smoothed(kernel, noise):
     x = normal(200, 2)
@@ -156,7 +150,7 @@ def test_noise_is_measured_and_smoothed(kernel, noise):
     assert np.median(std) == pytest.approx(noise, rel=0.3)
 
 
-@pytest.mark.parametrize("kernel", KERNELS)
+@pytest.mark.parametrize("kernel", CORRELATIONS)
 @pytest.mark.parametrize(
     "rough", [lambda x: np.abs(x).max(axis=1), lambda x: x[:, 1] + (x[:, 0] > 0.3)]
 )
@@ -168,7 +162,7 @@ def test_kinks_and_jumps(kernel, rough):
     assert np.mean(np.abs(mean - rough(NEW)) < 3 * std) > 0.9
 
 
-@pytest.mark.parametrize("kernel", KERNELS)
+@pytest.mark.parametrize("kernel", CORRELATIONS)
 def test_points_clustered_along_parallel_lines(kernel):
     def g(x):
         return 3 - x[:, 0] + np.sin(x[:, 1]) + 0.1 * x[:, 0] * x[:, 2] + 0.02 * x[:, 0] ** 3
@@ -194,7 +188,7 @@ def test_no_points_to_predict():
         (lambda: Kriging().fit([0, 1], [1, 2]), "points, variables"),
         (lambda: Kriging().fit(np.empty((0, 2)), []), "non-empty"),
         (lambda: Kriging().fit(X, [1, 2]), r"shape \(50,\)"),
-        (lambda: Kriging().fit(X, X[:, 0], start=[0, 0]), "3 finite"),
+        (lambda: Kriging().fit(X, X[:, 0], start=[0, 0]), "finite `parameters`"),
         (lambda: Kriging(trend="quadric").fit(X, X[:, 0]), "Did you mean 'quadratic'"),
         (lambda: Kriging(kernel="gauss").fit(X, X[:, 0]), "Did you mean 'gaussian'"),
         (lambda: Kriging().predict(X), "Call fit first"),

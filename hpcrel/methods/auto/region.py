@@ -10,8 +10,7 @@ from scipy.special import ndtr
 from hpcrel._arrays import Floats
 from hpcrel.methods.auto import tuning
 from hpcrel.methods.auto.modes import mode_density
-from hpcrel.numerics.cross_entropy import density_from_surrogate
-from hpcrel.numerics.population import BLOCK, RegionSampler
+from hpcrel.numerics.population import BLOCK, RegionSampler, fit_density
 from hpcrel.numerics.shifted_normals import ShiftedNormals
 from hpcrel.runtime.evaluator import Evaluator
 from hpcrel.runtime.randomness import Randomness
@@ -94,7 +93,7 @@ class FailureRegion:
         modes = mode_density(surrogate, rng)
         start = previous.mixed_with(modes, 0.5) if previous and modes else previous or modes
         possible_failure = partial(_failure, surrogate, tuning.CAUTION)
-        density = density_from_surrogate(possible_failure, evaluator.dimension, rng, start)
+        density = fit_density(possible_failure, evaluator.dimension, rng, start)
         if density is None:
             return None
         if modes and density.centres.any():

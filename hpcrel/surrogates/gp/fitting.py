@@ -10,8 +10,8 @@ from hpcrel.surrogates.gp.geometry import Geometry
 from hpcrel.surrogates.gp.model import Data, Form, Settings
 from hpcrel.surrogates.gp.posterior import WARP, Point, Posterior, sketch
 from hpcrel.surrogates.gp.responses import PooledResponses, WarpedResponse
-from hpcrel.surrogates.gp.threads import one_thread
 from hpcrel.surrogates.gp.warp import tilt_for
+from hpcrel.surrogates.threads import one_thread
 
 
 def tune(data: Data, form: Form, previous: Settings | None = None) -> Settings:
@@ -44,7 +44,7 @@ class _Search:
         self._settings = previous or prior_settings(data, form)
         start = self._settings.parameters.copy()
         start[WARP.start] = tilt_for(self._settings.bend, data.y)
-        self._best = self._climb(self._settings, start)
+        self._best = self._posterior(self._settings).climb(start)
 
     @property
     def settings(self) -> Settings:
@@ -69,19 +69,21 @@ class _Search:
         # With several responses, the points take turns among their mixtures.
         coefficients = columns.T[np.arange(len(u)) % columns.shape[1]]
         geometry = Geometry.of(self._best.kernel.gradients(u, coefficients))
-        return self._try(replace(self._settings, geometry=geometry), self._best.parameters)
+        price = 0.0
+        if not self._settings.geometry.is_fitted:
+            price = tuning.PRICE_OF_A_DIRECTION * (u.shape[1] - 1)
+        return self._try(replace(self._settings, geometry=geometry), self._best.parameters, price)
 
-    def _try(self, settings: Settings, start: Floats | None) -> float:
-        rival = self._climb(settings, start)
-        gain = self._best.cost - rival.cost
-        if gain > 0:
+    def _try(self, settings: Settings, start: Floats | None, price: float = 0.0) -> float:
+        posterior, to_beat = self._posterior(settings), self._best.cost - price
+        rival = posterior.climb(posterior.prior_mean if start is None else start, to_beat)
+        if rival.cost < to_beat:
             self._settings, self._best = settings, rival
-        return gain
+        return to_beat - rival.cost
 
-    def _climb(self, settings: Settings, start: Floats | None) -> Point:
+    def _posterior(self, settings: Settings) -> Posterior:
         kernel = self._form.kernel(self._data.u, settings.correlation, settings.geometry)
-        posterior = Posterior(kernel, self._data.noise_profiles(), self._responses)
-        return posterior.climb(posterior.prior_mean if start is None else start)
+        return Posterior(kernel, self._data.noise_profiles(), self._responses)
 
     def _gradient_points(self) -> Floats:
         u, margins = self._data.u, self._data.margins

@@ -35,6 +35,10 @@ class Geometry:
         return cls(squares / squares.sum(), axes)
 
     @property
+    def is_fitted(self) -> bool:
+        return not np.array_equal(self.axes, self.unknown(len(self.axes)).axes)
+
+    @property
     def shares(self) -> Floats:
         """Two ways to deal a weight out to the variables: evenly, and by relevance."""
         return np.array([np.full(len(self.relevance), 1 / len(self.relevance)), self.relevance])

@@ -77,12 +77,19 @@ class Posterior:
         cost = float(deviations @ deviations) / 2 - likelihood
         return Point(parameters, cost, likelihood, kernel, cholesky, whitened)
 
-    def climb(self, start: Floats) -> Point:
-        """Newton's steps, damped as by Levenberg and Marquardt."""
+    def climb(self, start: Floats, to_beat: float = math.inf) -> Point:
+        """Newton's steps, damped as by Levenberg and Marquardt.
+
+        It gives up once its gains are too small to bring its cost down to `to_beat`.
+        """
         point, damping = self.at(start), 0.1
+        before: tuple[Floats, Floats] | None = None
         for _ in range(tuning.MOST_STEPS):
             gradient, information = self.derivatives(point)
             here = point.parameters
+            if before is not None:
+                information = _secant_update(information, here - before[0], gradient - before[1])
+            before = here, gradient
             pinned = np.where(gradient > 0, here <= self._low, here >= self._high)
             for _ in range(_DAMPED_TRIALS):
                 step = -np.linalg.solve(information + np.diag(damping + 1e9 * pinned), gradient)
@@ -92,7 +99,7 @@ class Posterior:
                 damping = 8 * damping + 0.2
             gain = point.cost - trial.cost
             point, damping = trial if gain > 0 else point, damping / 3
-            if not gain > tuning.NEGLIGIBLE_GAIN:
+            if not gain > max(tuning.NEGLIGIBLE_GAIN, (point.cost - to_beat) / tuning.HOPEFUL_STEPS):
                 break
         return point
 
@@ -129,10 +136,19 @@ class Posterior:
         return gradient, moves
 
 
+def _secant_update(information: Floats, step: Floats, change: Floats) -> Floats:
+    """BFGS's. The average information overrates the curvature along a ridge, and would crawl."""
+    expected = information @ step
+    if not 0 < step @ change < step @ expected:
+        return information
+    seen = np.outer(change, change) / (step @ change)
+    return np.asarray(information + seen - np.outer(expected, expected) / (step @ expected))
+
+
 def sketch(columns: Floats) -> Floats:
     """A few mixtures S of the columns A, such that S S' is about A A' (Hutchinson 1989)."""
     count = tuning.SKETCH_COLUMNS
     if columns.shape[1] <= count:
         return columns
     signs = np.random.default_rng(0).choice([-1.0, 1.0], (columns.shape[1], count))
-    return columns @ signs / math.sqrt(count)
+    return np.asarray(columns @ signs / math.sqrt(count))

@@ -11,15 +11,15 @@ from scipy.linalg import blas, lapack
 from hpcrel._arrays import Floats, Ints
 from hpcrel._compiled import compiled
 from hpcrel._errors import InvalidInput
-from hpcrel.surrogates.gp.kernels import Stationary
+from hpcrel.surrogates.gp.kernels import Kernel, Stationary, Sum
 from hpcrel.surrogates.gp.model import Data, Form, Settings
 from hpcrel.surrogates.gp.posterior import WARP, factorise, weigh
 from hpcrel.surrogates.gp.responses import WarpedResponse, standardised
-from hpcrel.surrogates.gp.threads import for_each_block, one_thread
 from hpcrel.surrogates.gp.triangle import Triangle
-from hpcrel.surrogates.gp.tuning import CALIBRATION_FLOOR, JITTER
+from hpcrel.surrogates.gp.tuning import CALIBRATION_FLOOR, JITTER, NEGLIGIBLE_TERM
 from hpcrel.surrogates.gp.warp import Warp
 from hpcrel.surrogates.protocol import write
+from hpcrel.surrogates.threads import for_each_block, one_thread
 
 if TYPE_CHECKING:
     import h5py
@@ -87,7 +87,7 @@ class GaussianProcess:
 
         def fill(rows: slice) -> None:
             if len(self._centres) == 1:
-                mean[rows, 0] = self.kernel.combine(u[rows], self._coefficients[:, 0])
+                mean[rows, 0] = self._mean_kernel.combine(u[rows], self._coefficients[:, 0])
             else:
                 mean[rows] = self.kernel.covariances(u[rows])[0].T @ self._coefficients
 
@@ -161,6 +161,14 @@ class GaussianProcess:
         return cls(data, form, Settings.unpacked(group["settings"][()]))
 
     @cached_property
+    def _mean_kernel(self) -> Kernel:
+        """Without the terms that the fit has switched off, which would cost the most."""
+        u, coefficients = self.data.u, self._coefficients[:, 0]
+        sizes = [np.abs(term.combine(u, coefficients)).max() for term in self.kernel.terms]
+        kept = np.flatnonzero(np.array(sizes) >= min(NEGLIGIBLE_TERM, max(sizes)))
+        return Sum([self.kernel.terms[i] for i in kept])
+
+    @cached_property
     def _cholesky(self) -> Floats:
         return factorise(self.kernel, self.noises @ self.data.noise_profiles())
 
@@ -180,7 +188,7 @@ class GaussianProcess:
         second = min(2, len(distances) - 1)
         gaps = np.maximum(np.partition(distances, second, axis=1)[:, second], 0.0) + 1e-12
         squares = np.sum((self._coefficients / self._sizes) ** 2, axis=1)
-        varying = max(1, np.count_nonzero(self._coefficients.any(axis=0)))
+        varying = max(1, int(self._coefficients.any(axis=0).sum()))
         return gaps, squares / (varying * self._inverse.precisions)
 
     @property

@@ -37,6 +37,9 @@ NEAR_SHARE, FEWEST_NEAR = 0.75, 12
 """The gradients are taken at this share of the points, those nearest the limit state."""
 LONGEST_GRADIENT_QUANTILE = 0.8
 """Longer gradients are cut back, so that one cliff does not set every axis."""
+PRICE_OF_A_DIRECTION = 0.5
+"""In log posterior, for each variable beyond the first: what a useless parameter gains on average.
+Fitted directions flatter the likelihood, so the first fitted geometry must gain more than this."""
 MOST_TURNS, TURN_GAIN = 4, 10.0
 """A first fit turns its axes again while that gains this, and 1 a variable, in log posterior."""
 GROWTH = 1.4
@@ -56,8 +59,12 @@ LEAST_DOUBT = 0.01
 
 JITTER = 1e-11
 """The share of a variance that rounding makes meaningless."""
+NEGLIGIBLE_TERM = 3e-5
+"""Ten times the error that the jitter causes. A term that stays below it is left out of a mean."""
 MOST_STEPS, NEGLIGIBLE_GAIN = 25, 0.1
 """A climb ends on a gain in log posterior that no prediction would show."""
+HOPEFUL_STEPS = 10
+"""A rival fit is dropped when this many steps like its last would not catch up with the best."""
 LONGEST_STEP = 2.0
 """In any log weight. The quadratic model of the posterior holds no further."""
 SKETCH_COLUMNS = 8

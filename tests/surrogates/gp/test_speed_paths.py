@@ -8,10 +8,12 @@ import pytest
 from hpcrel.runtime.backends import cores
 from hpcrel.surrogates import threads
 from hpcrel.surrogates.kriging import Kriging
-from hpcrel.surrogates.likelihood import Likelihood
+from hpcrel.surrogates.gp.fitting import prior_settings, tune
+from hpcrel.surrogates.gp.model import Data, Form
+from hpcrel.surrogates.gp.posterior import Posterior
+from hpcrel.surrogates.gp.process import GaussianProcess
 from hpcrel.surrogates.threads import for_each_block
-from hpcrel.surrogates.triangle import Triangle
-from hpcrel.surrogates.tuned_kriging import TunedKriging
+from hpcrel.surrogates.gp.triangle import Triangle
 from tests.surrogates.functions import lognormal_sum, normal, wavy
 
 
@@ -22,32 +24,26 @@ def four_cores(monkeypatch):
     monkeypatch.setattr(threads, "_WORTH_A_THREAD", 0.0)
 
 
-@pytest.mark.parametrize(("split", "size"), [(1, 1), (0, 5), (5, 6), (6, 13), (70, 101)])
+@pytest.mark.parametrize("size", [1, 5, 6, 13, 101])
 @pytest.mark.parametrize("count", [0, 1, 31, 32, 75])
-def test_a_triangle_multiplies_and_squares(split, size, count):
+def test_a_triangle_multiplies_and_squares(size, count):
     lower, columns = np.tril(normal(size, size)), normal(size, count, seed=1)
-    triangle, squares = Triangle(lower), (lower @ columns) ** 2
-    found = triangle.squares(columns[:split], columns[split:])
-    np.testing.assert_allclose(found, [squares[:split].sum(0), squares[split:].sum(0)], rtol=1e-11)
-    alone = triangle.squares(columns[:split, -1:], columns[split:, -1:])
-    assert np.array_equal(alone, found[:, -1:])
+    found = Triangle(lower).squares(columns)
+    np.testing.assert_allclose(found, ((lower @ columns) ** 2).sum(axis=0), rtol=1e-11)
+    assert np.array_equal(Triangle(lower).squares(columns[:, -1:]), found[-1:])
 
 
 def test_a_triangle_refuses_columns_of_another_size():
-    with pytest.raises(ValueError, match="do not stack to 4 rows"):
-        Triangle(np.eye(4)).squares(np.ones((3, 2)), np.ones((2, 2)))
+    with pytest.raises(ValueError, match="must have 4 rows"):
+        Triangle(np.eye(4)).squares(np.ones((5, 2)))
 
 
 def test_spare_threads_change_no_bit(four_cores):
     x, new = normal(150, 3), normal(5001, 3, seed=1)
-    model = Kriging().fit(x, wavy(x), optimise=False)
-    threaded = cores.with_spare_threads(lambda u: model.predict(u, True), new)
-    assert np.array_equal(threaded, model.predict(new, True))
-    assert np.array_equal(threaded[0], model.predict(new))
-
-    new[[3000, 4000]] = np.nan
-    with pytest.raises(ValueError, match="row 3000"):
-        cores.with_spare_threads(model.predict, new)
+    data, form = Data(x, wavy(x)), Form(to_physical=np.exp)
+    process = GaussianProcess(data, form, prior_settings(data, form))
+    for predict in (process.predict, process.predict_with_std, process.gradient):
+        assert np.array_equal(cores.with_spare_threads(predict, new), predict(new))
 
 
 def test_the_master_runs_blocks_side_by_side(four_cores):
@@ -92,10 +88,10 @@ def test_a_nearby_refit_copes_with_a_new_branch():
 
 
 def test_one_more_batch_takes_few_factorisations(monkeypatch):
-    calls, factorise = [], Likelihood.factorise
-    monkeypatch.setattr(Likelihood, "factorise", lambda *a: calls.append(1) or factorise(*a))
+    calls, at = [], Posterior.at
+    monkeypatch.setattr(Posterior, "at", lambda *a: calls.append(1) or at(*a))
     x = normal(228, 8)
-    settings = TunedKriging().tune(x[:220], lognormal_sum(x[:220]), None)
+    settings = tune(Data(x[:220], lognormal_sum(x[:220])), Form())
     cold = len(calls)
-    TunedKriging().tune(x, lognormal_sum(x), settings)
+    tune(Data(x, lognormal_sum(x)), Form(), settings)
     assert len(calls) - cold < cold / 5
