@@ -58,13 +58,15 @@ class Trainer:
         self._fitter = ProcessFitter(evaluator, form)
 
     def fit(self, training: TrainingSet, radius: float = math.inf) -> Surrogate:
+        """Zeros stay as they are, since a line search can land exactly on a root."""
         if not self._options.is_plugin:
-            return self.fit_process(training, radius)
+            return self._fitter.fit(Data(training.u, finite(training.g), radius))
         self._evaluator.stage = f"fitting the surrogate to {len(training)} points"
         plugin = Plugin(self._options.estimator(), seed=len(training))
         return plugin.fit(training.u, finite(training.g))
 
     def fit_process(self, training: TrainingSet, radius: float = math.inf) -> GaussianProcess:
+        """For a chance of failure, which a plateau at zero would leave at a half."""
         return self._fitter.fit(Data(training.u, signed(training.g), radius))
 
 

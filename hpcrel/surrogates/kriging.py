@@ -14,7 +14,8 @@ from hpcrel.surrogates.gp.process import GaussianProcess
 from hpcrel.surrogates.gp.responses import standardised
 
 _SAME_POINT_DECIMALS = 8
-_ROWS_AT_ONCE = 2**14  # bounds the memory that standardising takes
+_ROWS_AT_ONCE = 2**12  # bounds the memory that standardising takes
+_SURPRISE = 3.0  # in log likelihood, beyond what chance gives every parameter
 
 
 class Kriging:
@@ -56,15 +57,8 @@ class Kriging:
         settings = prior_settings(data, form)
         if start is not None:
             settings = _checked_start(start, settings)
-        if optimise and start is None:
-            settings = tune(data, form)
-        elif optimise:
-            rivals = [tune(data, form, settings)]
-            if not nearby:
-                rivals.append(tune(data, form))
-            settings = max(
-                rivals, key=lambda s: GaussianProcess(data, form, s).log_likelihoods.sum()
-            )
+        if optimise:
+            settings = tune(data, form) if start is None else _refit(data, form, settings, nearby)
         self.parameters = settings.packed()
         self._process = GaussianProcess(data, form, Settings.unpacked(self.parameters))
         return self
@@ -133,6 +127,18 @@ class Kriging:
         if not hasattr(self, "_process"):
             raise ValueError("This Kriging model has no data yet. Call fit first.")
         return self._process
+
+
+def _refit(data: Data, form: Form, start: Settings, nearby: bool) -> Settings:
+    """A large gain means that new points have changed the picture, and calls for a fresh fit."""
+
+    def likelihood(settings: Settings) -> float:
+        return float(GaussianProcess(data, form, settings).log_likelihoods.mean())
+
+    warm = tune(data, form, start)
+    if nearby and likelihood(warm) - likelihood(start) < _SURPRISE + len(start.parameters) / 2:
+        return warm
+    return max(warm, tune(data, form), key=likelihood)
 
 
 def _distinct_rows(table: Floats) -> tuple[Ints, Ints]:

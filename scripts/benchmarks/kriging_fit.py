@@ -1,4 +1,4 @@
-"""A cold fit against pylibkriging: anisotropic Gaussian kernel and linear trend on both sides."""
+"""A cold fit against pylibkriging: a Gaussian kernel, fitted lengths and a linear trend on each side."""
 
 import pylibkriging
 

@@ -13,6 +13,7 @@ from sklearn.gaussian_process.kernels import RBF
 
 from benchmarks._designs import design
 from benchmarks.common import Row, best_times
+from hpcrel.surrogates.gp.tuning import AXES
 from hpcrel.surrogates.kriging import Kriging
 
 CASES = ((10, 500), (50, 300))
@@ -25,8 +26,8 @@ def in_blocks(predict, rows, points):
     return [predict(points[first : first + rows]) for first in range(0, len(points), rows)]
 
 
-def fastest_peer(u, g, parameters, points):
-    lengths, nugget = np.exp(parameters[:-1]), np.exp(parameters[-1])
+def fastest_peer(u, g, model, points):
+    lengths, nugget = model.length_scales, model.nugget
     scikit = GaussianProcessRegressor(RBF(lengths), alpha=nugget, optimizer=None, normalize_y=True)
     given = {"theta": lengths[None, :]}
     libkriging = pylibkriging.Kriging(g, u, "gauss", "constant", False, "none", "LL", given)
@@ -47,14 +48,13 @@ def fastest_peer(u, g, parameters, points):
 def prediction_row(dimension, count):
     (u, g), (points, truth) = design(dimension, count), design(dimension, POINTS, seed=2)
     model = Kriging().fit(u, g)
-    name, predict, at_once = fastest_peer(u, g, model.parameters, points[:TRIAL_POINTS])
+    name, predict, at_once = fastest_peer(u, g, model, points[:TRIAL_POINTS])
     ours, theirs, product = best_times(
         lambda: model.predict(points, True), lambda: predict(points), lambda: SQUARE @ SQUARE
     )
     (in_one_call,) = best_times(lambda: at_once(points), rounds=2)
-    # Distances, the triangular product, and the trend's two products.
-    terms = dimension + 1
-    operations = POINTS * (2 * count * (dimension + 2) + (count + terms) ** 2)
+    # Distances, the trend's covariances, and the triangular product.
+    operations = POINTS * count * (2 * (dimension + AXES + 2) + 2 * (dimension + 1) + count)
     machine_rate = 2 * len(SQUARE) ** 3 / product
     sample = points[:TRIAL_POINTS]
     means = model.predict(sample), np.concatenate([np.ravel(part[0]) for part in predict(sample)])

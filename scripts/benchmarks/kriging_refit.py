@@ -1,7 +1,8 @@
 """Refitting after each batch as the methods do, against the same fit from nothing.
 
-The refits run through one whole cycle, so their mean includes the one that reconsiders the form.
-The cold fit is timed at the mean size.
+The refits run through one whole cycle, so their mean includes the one that reconsiders the correlation
+function. The cold fit is timed at the mean size. The process is not given the physical inputs,
+in which this g is linear.
 """
 
 import itertools
@@ -11,7 +12,10 @@ import numpy as np
 
 from benchmarks._designs import design, hold_out_error
 from benchmarks.common import Row, best_times
-from hpcrel.surrogates.tuned_kriging import GROWTH, TunedKriging
+from hpcrel.surrogates.gp.fitting import tune
+from hpcrel.surrogates.gp.model import Data, Form
+from hpcrel.surrogates.gp.process import GaussianProcess
+from hpcrel.surrogates.gp.tuning import GROWTH
 
 # Variables, points and rounds of timing.
 CASES = ((10, 500, 2), (50, 300, 3), (100, 600, 1))
@@ -20,19 +24,19 @@ BATCH = 8
 
 class Learner:
     def __init__(self, u, g):
-        self.u, self.g, self.settings, self.model = u, g, None, TunedKriging()
+        self.u, self.g, self.settings = u, g, None
 
     def fit(self, count, previous=None):
-        u, g = self.u[:count], self.g[:count]
-        self.settings = self.model.tune(u, g, previous)
-        self.model.fit(u, g, self.settings)
+        data = Data(self.u[:count], self.g[:count])
+        self.settings = tune(data, Form(), previous)
+        self.model = GaussianProcess(data, Form(), self.settings)
 
     def timed(self, count, rounds):
         return best_times(partial(self.fit, count, self.settings), rounds=rounds)[0]
 
     def error(self):
         model = self.model
-        return hold_out_error(lambda u: model.form.unwarp(model.predict(u)), self.u.shape[1])
+        return hold_out_error(lambda u: model.warp.inverse(model.predict(u)), self.u.shape[1])
 
 
 def refit_row(dimension, count, rounds):

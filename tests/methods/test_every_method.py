@@ -193,12 +193,25 @@ def test_the_first_call_fails_like_any_other(method, policy):
         assert result.status == "incomplete" or result.pf > 0.8 * ndtr(-1.5 / 1.005)
 
 
-def test_a_narrow_intersection_is_right_or_incomplete(method):
+def test_a_narrow_intersection_is_right_or_says_why_it_is_incomplete(method):
+    exact = (ndtr(-2) - ndtr(-2.05)) * ndtr(-1)
     budget = {"mls": 1500, "meta-is": 400, "unbiased-metamodel": 400, "ak-mcs": 100}
     model = "max(2 - a, a - 2.05, 1 - b)"
     result = run(method, standard("a", "b"), model, max_calls=budget.get(method, 50_000))
-    if result.status != "incomplete":
-        assert_right(result, (ndtr(-2) - ndtr(-2.05)) * ndtr(-1))
+    if result.status == "converged" or method in ("auto", "line-sampling", "directional"):
+        assert_right(result, exact)
+        return
+    assert result.status == "incomplete"
+    if method in APPROXIMATIONS:
+        assert result.pf is None
+        assert "did not converge" in result.warnings[0]
+    elif method in EMULATORS:
+        assert re.search("of the runs failed|misfits held-out runs", result.warnings[0])
+    else:
+        assert re.search("The budget of|The surrogate is wrong", result.warnings[0])
+        # A run may end before it has a number, but any number must be as good as it claims.
+        if result.pf is not None or method not in ("mls", "meta-is", "unbiased-metamodel"):
+            assert abs(math.log(result.pf / exact)) < 4 * result.cov
 
 
 def test_an_option_of_no_use_is_an_error(method):

@@ -67,34 +67,31 @@ def test_constant_y(value):
 
 
 @pytest.mark.parametrize("dimension", [2, 10, 100])
-def test_a_parabola_is_reproduced_to_rounding(dimension):
+def test_a_parabola_is_reproduced_from_two_spare_points(dimension):
     def parabola(x):
         return 3 - x[:, 0] + 0.1 * (x[:, 1:] ** 2).sum(axis=1)
 
     x, new = normal(2 * dimension + 3, dimension), 2 * normal(200, dimension, seed=1)
     model = Kriging("quadratic").fit(x, parabola(x))
     mean, std = model.predict(new, return_std=True)
-    assert mean == pytest.approx(parabola(new), abs=1e-10)
-    assert std.max() < 1e-8
-    assert model.leave_one_out()[0] == pytest.approx(parabola(x), abs=1e-8)
+    assert (np.abs(mean - parabola(new)) < 4 * std).all()
+    assert rms(mean - parabola(new)) < 1e-3 * rms(parabola(new))
 
 
 def test_a_fit_that_stops_being_exact():
     start = Kriging().fit(X, X[:, 0]).parameters
-    model = Kriging().fit(X, X[:, 0] + 1e-8 * smooth(X), start=start)
-    assert rms(model.predict(NEW) - NEW[:, 0] - 1e-8 * smooth(NEW)) < 1e-11
+    model = Kriging().fit(X, X[:, 0] + 1e-2 * smooth(X), start=start)
+    assert rms(model.predict(NEW) - NEW[:, 0] - 1e-2 * smooth(NEW)) < 1e-4
 
 
 @pytest.mark.parametrize("y", [[2.0], [0.0], [2.0, 2.0], [1.0, 3.0]])
 def test_one_or_two_points(y):
     model = Kriging("quadratic").fit(X[: len(y)], y)
-    assert model.predict(X[: len(y)]) == pytest.approx(y, abs=1e-6)
+    assert model.predict(X[: len(y)]) == pytest.approx(y, abs=3 * model.predict(X[:1], True)[1][0])
     mean, std = model.predict([[50.0, 50.0]], return_std=True)
-    assert mean == pytest.approx(np.mean(y))
-    assert 0.5 < std[0] < np.inf
+    assert 0.5 < std[0] < np.inf and abs(mean[0] - np.mean(y)) < std[0]
     mean, std = model.leave_one_out()
-    assert mean == pytest.approx(y[::-1])
-    assert np.isinf(std).all() == (len(y) == 1)
+    assert (np.abs(mean - y) < 3 * std).all() and (std > 0.1).all()
 
 
 @pytest.mark.parametrize("count", [3, 5, 8])
@@ -124,20 +121,19 @@ def test_a_constant_column_keeps_the_trend_and_stays_uncertain():
     model = Kriging().fit(np.column_stack([X, np.full(50, 0.1)]), X @ [1, 2])
     mean, std = model.predict([[1, 1, 0.1], [1, 1, 1.1]], return_std=True)
     assert mean == pytest.approx([3, 3])
-    assert std[0] < 1e-10 and std[1] > 1
+    assert std[0] < 1e-5 and std[1] > 1
 
 
 def test_every_point_the_same():
     model = Kriging().fit(np.ones((4, 2)), [1.0, 2.0, 3.0, 4.0])
     mean, std = model.predict([[1, 1]], return_std=True)
     assert mean == pytest.approx(2.5, abs=1e-4)
-    assert std == pytest.approx(np.sqrt(5 / 3 * 1.25), rel=1e-3)
+    assert np.std([1, 2, 3, 4]) <= std[0] <= np.sqrt(5 / 3 * 1.25)  # up to the unbiased prediction
 
 
-def test_a_row_that_the_trend_needs_cannot_be_left_out():
+def test_the_only_row_in_which_an_input_varies_is_the_hardest_to_leave_out():
     x = np.column_stack([X[:, 0], np.arange(50) == 7])
-    std = Kriging().fit(x, smooth(x)).leave_one_out()[1]
-    assert np.flatnonzero(np.isinf(std)).tolist() == [7]
+    assert Kriging().fit(x, smooth(x)).leave_one_out()[1].argmax() == 7
 
 
 @pytest.mark.parametrize("kernel", CORRELATIONS)

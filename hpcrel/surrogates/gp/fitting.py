@@ -7,6 +7,7 @@ import numpy as np
 from hpcrel._arrays import Floats
 from hpcrel.surrogates.gp import tuning
 from hpcrel.surrogates.gp.geometry import Geometry
+from hpcrel.surrogates.gp.kernels import Anisotropic, Stationary, Sum
 from hpcrel.surrogates.gp.model import Data, Form, Settings
 from hpcrel.surrogates.gp.posterior import WARP, Point, Posterior, sketch
 from hpcrel.surrogates.gp.responses import PooledResponses, WarpedResponse
@@ -18,13 +19,23 @@ def tune(data: Data, form: Form, previous: Settings | None = None) -> Settings:
     """The most probable settings. `previous` were those of the same form, for part of the data."""
     with one_thread():
         search = _Search(data, form, previous)
-        if previous is None or len(data.u) >= tuning.GROWTH * previous.chosen_at:
+        has_grown = previous is None or len(data.u) >= tuning.GROWTH * previous.chosen_at
+        if has_grown:
             search.choose_correlation(restart=previous is not None)
-        # A refit turns once, since the next refit will turn again.
-        for _ in range(tuning.MOST_TURNS if previous is None else 1):
-            if search.turn() < tuning.TURN_GAIN + data.u.shape[1]:
-                break
+        if previous is None:
+            for _ in range(tuning.MOST_TURNS):
+                if search.turn() < tuning.TURN_GAIN:
+                    break
+            if search.settings.geometry.is_fitted and _has_points_for_each_rate(data):
+                search.fit_relevance()
+        elif has_grown or previous.geometry.is_fitted or len(data.u) <= tuning.CHEAP_DESIGN:
+            search.turn()  # once, since the next refit will turn again
         return search.settings
+
+
+def _has_points_for_each_rate(data: Data) -> bool:
+    count, dimension = data.u.shape
+    return count >= tuning.POINTS_A_RATE * dimension
 
 
 def prior_settings(data: Data, form: Form) -> Settings:
@@ -69,10 +80,30 @@ class _Search:
         # With several responses, the points take turns among their mixtures.
         coefficients = columns.T[np.arange(len(u)) % columns.shape[1]]
         geometry = Geometry.of(self._best.kernel.gradients(u, coefficients))
-        price = 0.0
-        if not self._settings.geometry.is_fitted:
-            price = tuning.PRICE_OF_A_DIRECTION * (u.shape[1] - 1)
+        price = 0.0 if self._settings.geometry.is_fitted else self._price
         return self._try(replace(self._settings, geometry=geometry), self._best.parameters, price)
+
+    def fit_relevance(self) -> None:
+        """Try a rate for each variable. Gradients overlook one that acts only with others."""
+        u, settings, best = self._data.u, self._settings, self._best
+        stationary, *others = best.kernel.terms
+        assert isinstance(stationary, Stationary)
+        kernel = Sum([Anisotropic(u, settings.correlation), *others])
+        rest = best.parameters[len(stationary.priors) :]
+        start = np.concatenate([best.parameters[:1], -2 * np.log(stationary.length_scales), rest])
+        found = Posterior(kernel, self._data.noise_profiles(), self._responses).climb(start)
+        variance, logs, rest = np.split(found.parameters, [1, 1 + u.shape[1]])
+        rates = np.exp(logs)
+        geometry = Geometry(rates / rates.sum(), np.zeros_like(settings.geometry.axes))
+        # The rate by relevance now does the work of all the others.
+        directed = [tuning.ISOTROPIC_RATE_PRIOR.low, np.log(rates.sum())]
+        idle = np.full(tuning.AXES, tuning.DIRECTED_RATE_PRIOR.mean)
+        start = np.concatenate([variance, directed, idle, rest])
+        self._try(replace(settings, geometry=geometry), start, self._price)
+
+    @property
+    def _price(self) -> float:
+        return tuning.PRICE_OF_A_DIRECTION * (self._data.u.shape[1] - 1)
 
     def _try(self, settings: Settings, start: Floats | None, price: float = 0.0) -> float:
         posterior, to_beat = self._posterior(settings), self._best.cost - price

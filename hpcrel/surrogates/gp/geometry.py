@@ -36,7 +36,8 @@ class Geometry:
 
     @property
     def is_fitted(self) -> bool:
-        return not np.array_equal(self.axes, self.unknown(len(self.axes)).axes)
+        unknown = self.unknown(len(self.axes))
+        return bool(np.ptp(self.relevance)) or not np.array_equal(self.axes, unknown.axes)
 
     @property
     def shares(self) -> Floats:

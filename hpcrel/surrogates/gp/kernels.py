@@ -167,11 +167,13 @@ class Stationary(Kernel):
     and one for each of the geometry's axes. So the number of weights is the same in any dimension.
     """
 
-    priors = (
+    priors: Sequence[Prior] = (
         tuning.STATIONARY_PRIOR,
         tuning.ISOTROPIC_RATE_PRIOR,
         *[tuning.DIRECTED_RATE_PRIOR] * (1 + tuning.AXES),
     )
+    _stretch: Floats
+    _sites: Sites
 
     def __init__(self, u: Floats, correlation: str, geometry: Geometry) -> None:
         self._u, self._correlation, self._axes = u, correlation, geometry.axes
@@ -183,9 +185,6 @@ class Stationary(Kernel):
         twin._stretch = np.sqrt(weights[1:] @ self._shares)
         twin._sites = Sites(self._z * twin._stretch)
         return twin
-
-    _stretch: Floats
-    _sites: Sites
 
     @property
     def length_scales(self) -> Floats:
@@ -243,3 +242,13 @@ class Stationary(Kernel):
         matrix = self.squared_distances(new)
         CORRELATIONS[self._correlation].to_slope(matrix.reshape(-1))
         return matrix
+
+
+class Anisotropic(Stationary):
+    """The same with a rate for each variable, and no axes."""
+
+    def __init__(self, u: Floats, correlation: str) -> None:
+        dimension = u.shape[1]
+        super().__init__(u, correlation, Geometry.unknown(dimension))
+        self._shares = np.eye(dimension, dimension + tuning.AXES)
+        self.priors = [tuning.STATIONARY_PRIOR, *[tuning.VARIABLE_RATE_PRIOR] * dimension]

@@ -90,16 +90,20 @@ class Posterior:
             if before is not None:
                 information = _secant_update(information, here - before[0], gradient - before[1])
             before = here, gradient
-            pinned = np.where(gradient > 0, here <= self._low, here >= self._high)
+            free = np.where(gradient > 0, here > self._low, here < self._high)
             for _ in range(_DAMPED_TRIALS):
-                step = -np.linalg.solve(information + np.diag(damping + 1e9 * pinned), gradient)
+                step = np.zeros(len(here))
+                damped = information + damping * np.eye(len(here))
+                step[free] = -np.linalg.solve(damped[free][:, free], gradient[free])
                 trial = self.at(here + step / max(1.0, np.abs(step).max() / tuning.LONGEST_STEP))
                 if trial.cost < point.cost:
                     break
                 damping = 8 * damping + 0.2
             gain = point.cost - trial.cost
             point, damping = trial if gain > 0 else point, damping / 3
-            if not gain > max(tuning.NEGLIGIBLE_GAIN, (point.cost - to_beat) / tuning.HOPEFUL_STEPS):
+            if not gain > max(
+                tuning.NEGLIGIBLE_GAIN, (point.cost - to_beat) / tuning.HOPEFUL_STEPS
+            ):
                 break
         return point
 

@@ -24,10 +24,12 @@ ISOTROPIC_RATE_PRIOR = Prior(-2.5, 2.0, -10.0, 4.0)
 """A rate is an inverse squared length. This is a length of 3.5 times the design's radius."""
 DIRECTED_RATE_PRIOR = Prior(-4.0, 2.5, -14.0, 4.0)
 """Smaller, since a direction that was itself fitted must earn its place."""
+VARIABLE_RATE_PRIOR = Prior(-6.0, 2.5, -14.0, 4.0)
+"""Of one variable's own rate. It is tried only when few variables matter, so most are near zero."""
 TILT_PRIOR = Prior(0.0, 3.0, -30.0, 30.0)
 """Centred on no logarithm."""
-KNEE_PRIOR = Prior(1.5, 1.5, -5.0, 5.0)
-"""Centred on a knee beyond the data, which compresses nothing."""
+KNEE_PRIOR = Prior(1.5, 1.5, -5.0, 10.0)
+"""Centred on a knee beyond the data, which compresses little. The highest compresses nothing."""
 
 AXES = 5
 """Fitted directions. Limit states bend in few, and each costs a parameter."""
@@ -40,8 +42,12 @@ LONGEST_GRADIENT_QUANTILE = 0.8
 PRICE_OF_A_DIRECTION = 0.5
 """In log posterior, for each variable beyond the first: what a useless parameter gains on average.
 Fitted directions flatter the likelihood, so the first fitted geometry must gain more than this."""
-MOST_TURNS, TURN_GAIN = 4, 10.0
-"""A first fit turns its axes again while that gains this, and 1 a variable, in log posterior."""
+MOST_TURNS, TURN_GAIN = 6, 5.0
+"""A first fit turns its axes again while that gains this much in log posterior."""
+POINTS_A_RATE = 4
+"""With so many points a variable, a first fit that found directions tries a rate for each."""
+CHEAP_DESIGN = 200
+"""A larger design that has shown no directions is slow to search, and one batch will show none."""
 GROWTH = 1.4
 """The correlation function is chosen afresh, at the price of three fits, after such growth."""
 

@@ -94,6 +94,10 @@ def test_a_stochastic_model_gets_an_emulator():
 def test_the_intervals_hold_over_seeds():
     t = np.linspace(-8, 8, 4001)
     exact = np.average(ndtr(-3 + 0.1 * t**2), weights=stats.norm.pdf(t))
-    result = hpcrel.run(standard("a", "b"), "3 - a - 0.1*b**2", repeats=10, exact_pf=exact)
-    assert result.details["coverage"] * 10 >= stats.binom(10, 0.95).ppf(0.001)
-    assert result.details["scatter"] < 1.8 * result.details["reported_cov"]
+    repeats = 40
+    result = hpcrel.run(standard("a", "b"), "3 - a - 0.1*b**2", repeats=repeats, exact_pf=exact)
+    scatter, cov = result.details["scatter"], result.details["reported_cov"]
+    # Honest error bars fail each of these once in a hundred. The first asks for 34 of the 40.
+    assert round(result.details["coverage"] * repeats) >= stats.binom(repeats, 0.95).ppf(0.01)
+    assert (repeats - 1) * (scatter / cov) ** 2 < stats.chi2(repeats - 1).ppf(0.99)
+    assert result.pf == pytest.approx(exact, rel=stats.norm.ppf(0.995) * cov / math.sqrt(repeats))

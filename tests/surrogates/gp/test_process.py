@@ -195,7 +195,9 @@ def test_copies_and_constants_leave_the_pooled_likelihood_as_it_is():
     settings = arbitrary(data, form)
     kernel = form.kernel(u, "gaussian", settings.geometry)
     costs = [
-        Posterior(kernel, data.noise_profiles(), PooledResponses(table)).at(settings.parameters).cost
+        Posterior(kernel, data.noise_profiles(), PooledResponses(table))
+        .at(settings.parameters)
+        .cost
         for table in (y, np.column_stack([np.tile(-3 * y, 40), np.ones(25)]))
     ]
     assert costs[0] == pytest.approx(costs[1])
