@@ -11,7 +11,7 @@ import os
 
 os.environ |= {"OMP_NUM_THREADS": "1", "OPENBLAS_NUM_THREADS": "1"}  # before NumPy loads
 
-from verification import auto, papers
+from verification import auto, papers, reuse
 from verification.cases import ROOT, Cases
 
 INTRODUCTION = """# Verification
@@ -28,7 +28,9 @@ is not run, and subset simulation stops at the published count.
 
 
 def page(cases: Cases) -> str:
-    return "\n".join([INTRODUCTION, *auto.sections(cases), *papers.sections(cases)])
+    return "\n".join(
+        [INTRODUCTION, *auto.sections(cases), *reuse.sections(cases), *papers.sections(cases)]
+    )
 
 
 def main() -> None:

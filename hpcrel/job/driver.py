@@ -110,8 +110,8 @@ class Driver:
         notes, facts = self._job.problem.remarks()
         warnings = [*reasons, *estimate.doubts, *estimate.warnings, *notes]
         details = estimate.details | facts
-        if estimate.emulator is not None:
-            self.log.fitted["emulator"] = estimate.emulator
+        fitted = {"emulator": estimate.emulator, "surrogate": estimate.surrogate}
+        self.log.fitted = {name: found for name, found in fitted.items() if found is not None}
         if isinstance(self._source, Evaluator):
             warnings += self._account_for_reuse(self._source, details)
         if ledger.counted_as_failure:

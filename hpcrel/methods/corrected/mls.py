@@ -15,8 +15,9 @@ from pydantic import Field
 
 from hpcrel._arrays import Floats
 from hpcrel._spec import Whole
-from hpcrel.inputs import Inputs
-from hpcrel.learning.training import MAX_POINTS, TrainingOptions, TrainingSet
+from hpcrel.learning.learner import Schedule
+from hpcrel.learning.options import TrainingOptions
+from hpcrel.learning.training import MAX_POINTS, Trainer, TrainingSet
 from hpcrel.methods.base import Estimate, sampled_estimate
 from hpcrel.methods.classical import line_sampling
 from hpcrel.methods.classical.line_survey import TOLERANCE, LineOptions, Survey, survey_lines
@@ -40,21 +41,16 @@ class Options(LineOptions, TrainingOptions):
     min_lines: Annotated[Whole, Field(ge=8)] = 32
     max_refinements: Annotated[Whole, Field(ge=0)] = 8
 
-    def check(self, inputs: Inputs) -> None:
-        super().check(inputs)
-        self.earlier_design(inputs)
-
 
 def estimates(evaluator: Evaluator, options: Options, random: Randomness) -> Iterator[Estimate]:
-    training = TrainingSet(evaluator, options)
-    adopted = len(training)
+    training = TrainingSet(evaluator)
     survey, scans = survey_lines(evaluator, options, random)
     warnings: tuple[str, ...] = ()
     # One variable has one line, and lines that never cross leave nothing to approximate.
     if evaluator.dimension > 1 and survey.pf < 1 and not math.isnan(survey.slope):
         for scan in scans:
             _add_lines(training, scan.lines, survey.direction)
-        yield from _train_and_correct(evaluator, options, random, survey, training, adopted)
+        yield from _train_and_correct(evaluator, options, training.unseen(random), survey, training)
         warnings = (_FALLBACK,)
     for estimate in line_sampling.sample_lines(evaluator, options, random, survey, scans[0]):
         yield dataclasses.replace(estimate, warnings=warnings + estimate.warnings)
@@ -66,13 +62,16 @@ def _train_and_correct(
     random: Randomness,
     survey: Survey,
     training: TrainingSet,
-    adopted: int,
 ) -> Iterator[Estimate]:
-    """Algorithm 1. Its trial estimate of kappa simply goes on once the metamodel is good enough."""
-    lines_per_step = options.whole_batches(max(16, 2 * evaluator.dimension + 8))
+    """Algorithm 1. Its trial estimate of kappa simply goes on once the metamodel is good enough.
+
+    Its rounds are line searches and not points, so it takes no rounds from the active learner.
+    """
+    trainer = Trainer(evaluator, options)
+    lines_per_step = options.whole_batches(Schedule.usual(evaluator.dimension).first_size)
     worst_miss = 0.0
     for step in itertools.count():
-        if step or adopted < lines_per_step:
+        if step or training.evidence < lines_per_step:
             design = _design_lines(
                 evaluator, survey, random.generator("design", step), lines_per_step
             )
@@ -80,7 +79,8 @@ def _train_and_correct(
         source = LineSource(
             random.under("metamodel", step), survey.direction, survey.beta, _grid(survey)
         )
-        metamodel = SurrogateLines(evaluator, source, training.fit().predict)
+        surrogate = trainer.fit(training)
+        metamodel = SurrogateLines(evaluator, source, surrogate.predict)
         correction = LineCorrection(
             evaluator, metamodel, survey, random.under("kappa", step), worst_miss
         )
@@ -98,9 +98,10 @@ def _train_and_correct(
             calls_so_far = evaluator.ledger.calls - calls_to_train
             if may_refine and calls_so_far * ((kappa.cov / _USUAL_COV) ** 2 - 1) > calls_to_train:
                 break
-            yield _product(
+            estimate = _product(
                 correction, survey, options, refinements=step, design_points=len(training)
             )
+            yield dataclasses.replace(estimate, surrogate=surrogate)
         if not may_refine:
             return
         worst_miss = correction.worst_miss()
