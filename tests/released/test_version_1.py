@@ -17,7 +17,7 @@ from scipy import stats
 from scipy.special import ndtr
 
 import hpcrel
-from hpcrel.data.wind import write_synthetic_wind
+from hpcrel.data.wind import generate_wind
 from hpcrel.job.job import build_job
 from hpcrel.runtime.reuse import EarlierCalls
 from hpcrel.store.folder import RunFolder
@@ -170,7 +170,7 @@ def test_the_python_of_its_manual_runs(old, page):
 def test_the_tables_of_its_manual_make_valid_jobs(old, page):
     """Each is a part of a job, and gets the rest here."""
     (old / "bar.inp").write_text("{{load}}")
-    write_synthetic_wind(old / "wind.h5", 5000, overwrite=True)
+    generate_wind(old / "wind.h5", 5000, overwrite=True)
     inputs = standard("load", "M", "M_max", "V", "V_max", "T", "T_max")
     inputs |= {"strength": inputs["load"] | {"size": 3}}
     data = tomllib.loads(FINISHED["data"])["data"]
