@@ -15,7 +15,7 @@ from hpcrel.surrogates.gp.responses import standardised
 
 _SAME_POINT_DECIMALS = 8
 _ROWS_AT_ONCE = 2**12  # bounds the memory that standardising takes
-_SURPRISE = 3.0  # in log likelihood, beyond what chance gives every parameter
+_SURPRISING_VARIANCE = 2.0  # over that of the earlier fit
 
 
 class Kriging:
@@ -130,15 +130,12 @@ class Kriging:
 
 
 def _refit(data: Data, form: Form, start: Settings, nearby: bool) -> Settings:
-    """A large gain means that new points have changed the picture, and calls for a fresh fit."""
-
-    def likelihood(settings: Settings) -> float:
-        return float(GaussianProcess(data, form, settings).log_likelihoods.mean())
-
-    warm = tune(data, form, start)
-    if nearby and likelihood(warm) - likelihood(start) < _SURPRISE + len(start.parameters) / 2:
+    """If the new points call for a much larger amplitude, they have changed the picture."""
+    warm, before = tune(data, form, start), GaussianProcess(data, form, start)
+    if nearby and np.mean((before.amplitudes / before.spreads) ** 2) < _SURPRISING_VARIANCE:
         return warm
-    return max(warm, tune(data, form), key=likelihood)
+    rivals = (warm, tune(data, form))
+    return max(rivals, key=lambda s: GaussianProcess(data, form, s).log_likelihoods.sum())
 
 
 def _distinct_rows(table: Floats) -> tuple[Ints, Ints]:

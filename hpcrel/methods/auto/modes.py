@@ -31,8 +31,8 @@ def mode_density(surrogate: LowerEnvelope, rng: np.random.Generator) -> ShiftedN
         if (np.linalg.norm(centres - point, axis=1) > tuning.SAME_MODE).all():
             centres = np.vstack([centres, point])
     sizes = log_ndtr(-np.linalg.norm(centres, axis=1))
-    kept = sizes > sizes[0] + math.log(tuning.NEGLIGIBLE_MODE)
-    return ShiftedNormals.about(centres[kept], np.exp((sizes[kept] - sizes[0]) / 2))
+    # The root evens out the shares, since first-order probabilities are only a guess.
+    return ShiftedNormals.about(centres, np.exp((sizes - sizes[0]) / 2).clip(1e-100))
 
 
 def design_point(surrogate: LowerEnvelope, rng: np.random.Generator) -> Floats | None:

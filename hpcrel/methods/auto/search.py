@@ -99,7 +99,7 @@ class ModeSearch:
         A probe was chosen as safe, so its failure is unexpected however unsure the surrogate was.
         """
         mean, std = self.surrogate.predict_with_std(u)
-        margin = 0.0 if are_probes else tuning.SURPRISE * std + tuning.SURPRISE_DISTANCE
+        margin = 0.0 if are_probes else tuning.SURPRISE * std
         unexpected = self._evaluator.decide(
             f"surprises {self.fits}", lambda: (g <= 0) & (mean > margin)
         )

@@ -43,8 +43,6 @@ HLRF_STEPS, FURTHEST_DESIGN_POINT, NEARLY_FAILS = 4, 10.0, 0.3
 """The density needs only rough design points, within this distance of the limit state."""
 SAME_MODE = 1.0
 """Nearer than this, two points belong to one mode: a component of the density covers both."""
-NEGLIGIBLE_MODE = 1e-4
-"""A mode this much less likely than the first gets no component."""
 LEAST_SLOPE = 0.01
 """As a share of a branch's largest value, so that a plateau does not make distances infinite."""
 
@@ -56,9 +54,9 @@ WIDE_OPEN = 0.25
 """The result warns above this share."""
 PROBES_A_BRANCH = 48
 """In many variables no number of probes is enough, so their cost is capped."""
-SURPRISE, SURPRISE_DISTANCE = 4.0, 0.5
-"""A failure is unexpected if the surrogate put it this many of its standard deviations, and this
-distance more, into safety. Anything nearer is an error in a known mode."""
+SURPRISE = 4.0
+"""A failure is unexpected if the surrogate put it this many of its standard deviations into safety.
+Chance does that once in 30,000 times."""
 MOST_BRANCHES, FRUITLESS_TRACES = 10, 5
 """Each trace costs a gradient or a walk. Past these counts sampling is cheaper."""
 DIFFERENCE_STEP = 0.05

@@ -9,7 +9,7 @@ from hpcrel.surrogates.gp import tuning
 from hpcrel.surrogates.gp.geometry import Geometry
 from hpcrel.surrogates.gp.kernels import Anisotropic, Stationary, Sum
 from hpcrel.surrogates.gp.model import Data, Form, Settings
-from hpcrel.surrogates.gp.posterior import WARP, Point, Posterior, sketch
+from hpcrel.surrogates.gp.posterior import WARP, Posterior, sketch
 from hpcrel.surrogates.gp.responses import PooledResponses, WarpedResponse
 from hpcrel.surrogates.gp.warp import tilt_for
 from hpcrel.surrogates.threads import one_thread

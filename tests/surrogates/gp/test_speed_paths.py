@@ -7,13 +7,13 @@ import pytest
 
 from hpcrel.runtime.backends import cores
 from hpcrel.surrogates import threads
-from hpcrel.surrogates.kriging import Kriging
 from hpcrel.surrogates.gp.fitting import prior_settings, tune
 from hpcrel.surrogates.gp.model import Data, Form
 from hpcrel.surrogates.gp.posterior import Posterior
 from hpcrel.surrogates.gp.process import GaussianProcess
-from hpcrel.surrogates.threads import for_each_block
 from hpcrel.surrogates.gp.triangle import Triangle
+from hpcrel.surrogates.kriging import Kriging
+from hpcrel.surrogates.threads import for_each_block
 from tests.surrogates.functions import lognormal_sum, normal, wavy
 
 
