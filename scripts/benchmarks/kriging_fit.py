@@ -1,4 +1,4 @@
-"""A cold fit against pylibkriging: a Gaussian kernel, fitted lengths and a linear trend on each side."""
+"""A cold fit against pylibkriging. Each fits a Gaussian kernel's lengths and a linear trend."""
 
 import pylibkriging
 

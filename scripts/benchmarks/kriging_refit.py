@@ -1,8 +1,7 @@
 """Refitting after each batch as the methods do, against the same fit from nothing.
 
-The refits run through one whole cycle, so their mean includes the one that reconsiders the correlation
-function. The cold fit is timed at the mean size. The process is not given the physical inputs,
-in which this g is linear.
+The refits run through one whole cycle, so their mean includes the one that chooses the kernel anew.
+The cold fit is timed at the mean size. Neither gets the physical inputs, in which this g is linear.
 """
 
 import itertools

@@ -34,8 +34,7 @@ def tune(data: Data, form: Form, previous: Settings | None = None) -> Settings:
 
 
 def _has_points_for_each_rate(data: Data) -> bool:
-    count, dimension = data.u.shape
-    return count >= tuning.POINTS_A_RATE * dimension
+    return len(data.u) >= tuning.POINTS_A_RATE * len(data.u.T)
 
 
 def prior_settings(data: Data, form: Form) -> Settings:
@@ -103,7 +102,7 @@ class _Search:
 
     @property
     def _price(self) -> float:
-        return tuning.PRICE_OF_A_DIRECTION * (self._data.u.shape[1] - 1)
+        return tuning.PRICE_OF_A_DIRECTION * (len(self._data.u.T) - 1)
 
     def _try(self, settings: Settings, start: Floats | None, price: float = 0.0) -> float:
         posterior, to_beat = self._posterior(settings), self._best.cost - price
