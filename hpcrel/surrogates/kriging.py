@@ -1,5 +1,6 @@
 """The one Gaussian process for any table of numbers, with the interface of scikit-learn."""
 
+from dataclasses import replace
 from typing import Literal, Self, overload
 
 import numpy as np
@@ -14,6 +15,7 @@ from hpcrel.surrogates.gp.process import GaussianProcess
 from hpcrel.surrogates.gp.responses import standardised
 
 _SAME_POINT_DECIMALS = 8
+_LARGEST_LOG = 50.0  # beyond every prior's bounds, and far from overflow
 _ROWS_AT_ONCE = 2**12  # bounds the memory that standardising takes
 _SURPRISING_VARIANCE = 2.0  # over that of the earlier fit
 
@@ -175,7 +177,10 @@ def _checked_start(start: ArrayLike, model: Settings) -> Settings:
     if numbers.shape == expected.shape and np.isfinite(numbers).all():
         correlation, _, _, count = numbers[:4]
         if correlation in range(len(CORRELATIONS)) and count == len(model.parameters):
-            return Settings.unpacked(numbers)
+            settings = Settings.unpacked(numbers)
+            return replace(
+                settings, parameters=settings.parameters.clip(-_LARGEST_LOG, _LARGEST_LOG)
+            )
     raise ValueError(
         f"start must be the {len(expected)} finite `parameters` of an earlier fit with this trend."
     )
