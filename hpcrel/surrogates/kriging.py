@@ -1,5 +1,6 @@
 """The one Gaussian process for any table of numbers, with the interface of scikit-learn."""
 
+from dataclasses import replace
 from typing import Literal, Self, overload
 
 import numpy as np
@@ -14,8 +15,9 @@ from hpcrel.surrogates.gp.process import GaussianProcess
 from hpcrel.surrogates.gp.responses import standardised
 
 _SAME_POINT_DECIMALS = 8
+_LARGEST_LOG = 50.0  # beyond every prior's bounds, and far from overflow
 _ROWS_AT_ONCE = 2**12  # bounds the memory that standardising takes
-_SURPRISE = 3.0  # in log likelihood, beyond what chance gives every parameter
+_SURPRISING_VARIANCE = 2.0  # over that of the earlier fit
 
 
 class Kriging:
@@ -130,15 +132,12 @@ class Kriging:
 
 
 def _refit(data: Data, form: Form, start: Settings, nearby: bool) -> Settings:
-    """A large gain means that new points have changed the picture, and calls for a fresh fit."""
-
-    def likelihood(settings: Settings) -> float:
-        return float(GaussianProcess(data, form, settings).log_likelihoods.mean())
-
-    warm = tune(data, form, start)
-    if nearby and likelihood(warm) - likelihood(start) < _SURPRISE + len(start.parameters) / 2:
+    """If the new points call for a much larger amplitude, they have changed the picture."""
+    warm, before = tune(data, form, start), GaussianProcess(data, form, start)
+    if nearby and np.mean((before.amplitudes / before.spreads) ** 2) < _SURPRISING_VARIANCE:
         return warm
-    return max(warm, tune(data, form), key=likelihood)
+    rivals = (warm, tune(data, form))
+    return max(rivals, key=lambda s: GaussianProcess(data, form, s).log_likelihoods.sum())
 
 
 def _distinct_rows(table: Floats) -> tuple[Ints, Ints]:
@@ -178,7 +177,10 @@ def _checked_start(start: ArrayLike, model: Settings) -> Settings:
     if numbers.shape == expected.shape and np.isfinite(numbers).all():
         correlation, _, _, count = numbers[:4]
         if correlation in range(len(CORRELATIONS)) and count == len(model.parameters):
-            return Settings.unpacked(numbers)
+            settings = Settings.unpacked(numbers)
+            return replace(
+                settings, parameters=settings.parameters.clip(-_LARGEST_LOG, _LARGEST_LOG)
+            )
     raise ValueError(
         f"start must be the {len(expected)} finite `parameters` of an earlier fit with this trend."
     )
