@@ -49,6 +49,9 @@ class Formula:
         words = {n.id for n in ast.walk(tree) if isinstance(n, ast.Name) and id(n) not in called}
         self.names, self._uses_pi = tuple(sorted(words - {"pi"})), "pi" in words
 
+    def tree(self) -> ast.expr:
+        return _parse(_one_line(self.text))
+
     def shape(self, shapes: Shapes) -> tuple[int, ...]:
         """Of the result at one point. Raises `InvalidInput` if the formula cannot take these."""
         self.check_pi(shapes)

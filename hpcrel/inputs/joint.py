@@ -18,6 +18,7 @@ from hpcrel.inputs.dependence.nataf import nataf, read_pairs
 from hpcrel.inputs.field import RandomField
 from hpcrel.inputs.marginals.columns import Columns, Index
 from hpcrel.inputs.marginals.common import Marginal
+from hpcrel.inputs.part import InputPart
 from hpcrel.inputs.variable import MAX_COLUMNS, Variable
 
 
@@ -57,6 +58,7 @@ class Inputs:
         }
 
         marginals: dict[str, Marginal] = {name: spec.marginal() for name, spec in random.items()}
+        self._marginals = marginals
         self._columns = Columns([(marginals[name], self.physical_slices[name]) for name in random])
         fields = _field_mixings(random)
         self.normal_slices = _end_to_end(
@@ -87,14 +89,16 @@ class Inputs:
 
     def to_physical(self, u: ArrayLike) -> Floats:
         """(n, dimension) -> (n, len(names)). One point may be given as a plain row."""
-        rows = _rows(u, self.dimension)
-        z = rows
-        if not self._independent:
-            z = np.empty((len(rows), len(self.names)))
-            for normal, physical, mixing in self._blocks:
-                z[:, physical] = mixing.correlate(rows[:, normal]) if mixing else rows[:, normal]
-        x = self._columns.to_physical(z)
+        x = self._columns.to_physical(self._correlated(_rows(u, self.dimension)))
         return x[0] if np.ndim(u) == 1 else x
+
+    def part(self, names: Sequence[str]) -> InputPart:
+        """The values of these random inputs, side by side."""
+        places = _end_to_end({name: math.prod(self.shapes[name]) for name in names})
+        marginals = Columns([(self._marginals[name], places[name]) for name in names])
+        mixing = self._correlated(np.eye(self.dimension))
+        mixing = np.hstack([mixing[:, self.physical_slices[name]] for name in names])
+        return InputPart(mixing, marginals.to_physical)
 
     def to_normal(self, x: ArrayLike) -> Floats:
         """The inverse, by least squares for a truncated field. Not finite outside the support."""
@@ -127,6 +131,14 @@ class Inputs:
 
     def __repr__(self) -> str:
         return f"<Inputs {', '.join(self.variables)}; dimension {self.dimension}>"
+
+    def _correlated(self, u: Floats) -> Floats:
+        if self._independent:
+            return u
+        z = np.empty((len(u), len(self.names)))
+        for normal, physical, mixing in self._blocks:
+            z[:, physical] = mixing.correlate(u[:, normal]) if mixing else u[:, normal]
+        return z
 
     def _check_size(self) -> None:
         if not self.physical_slices:

@@ -3,7 +3,7 @@
 import functools
 import json
 import zlib
-from collections.abc import Iterable, Iterator, Mapping
+from collections.abc import Iterable, Iterator, Mapping, Sequence
 from dataclasses import dataclass
 
 import numpy as np
@@ -101,6 +101,11 @@ class Responses(Mapping[str, Floats]):
         names = sorted(arrays)
         layout = layout_of(tuple((name, sum(arrays[name].shape[1:])) for name in names))
         return cls(layout, np.column_stack([arrays[name] for name in names]))
+
+    @classmethod
+    def in_g(cls, g: Floats, limit_states: Floats, names: Sequence[str]) -> "Responses":
+        """Of a model that returns only g, or only its named limit states."""
+        return cls.of(dict(zip(names, limit_states.T, strict=True)) if names else {OUTPUT: g})
 
     @classmethod
     def stacked(cls, parts: Iterable["Responses"]) -> "Responses":

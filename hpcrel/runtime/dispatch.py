@@ -58,8 +58,11 @@ class Dispatcher:
         work: Iterable[range],
         make_task: Callable[[range], Task],
         receive: Callable[[Reply], None],
+        largest: int | None = None,
     ) -> None:
-        """Run all items of `work`, as one round."""
+        """Run all items of `work`, as one round, in tasks of at most `largest` items."""
+        if largest is not None:
+            work = [items[i : i + largest] for items in work for i in range(0, len(items), largest)]
         self.complete(Round(kind, work, make_task, receive))
 
     def complete(self, current: Round, ahead: Callable[[], Round | None] = lambda: None) -> None:

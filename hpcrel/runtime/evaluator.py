@@ -20,7 +20,8 @@ from hpcrel.runtime.samples import SampleRounds
 from hpcrel.runtime.tasks import Line, Search
 from hpcrel.runtime.worker import PlainTask, Reply, Setup
 from hpcrel.store.journal import Journal, Rows, joined
-from hpcrel.store.responses import blocks
+from hpcrel.store.responses import StoredResponses, blocks, encode_responses, rows_at_once
+from hpcrel.runtime.kept import KeptCalls
 
 Argument = TypeVar("Argument")
 Value = TypeVar("Value")
@@ -44,6 +45,9 @@ class Evaluator(Budget):
         self.inputs = setup.problem.inputs
         self.dimension = self.inputs.dimension
         self.earlier = earlier or EarlierCalls(setup.problem)
+        self.kept: KeptCalls | None = None
+        """While a method has set this, it holds the responses of the calls of `points`."""
+        self._journalled = journal.responses if journal else StoredResponses()
         self._backend = backend
         self._sampling: SampleRounds | None = None
         self._dispatcher = Dispatcher(backend)
@@ -53,6 +57,10 @@ class Evaluator(Budget):
     def calls_ahead(self) -> int:
         return self._sampling.calls_ahead if self._sampling else 0
 
+    def keep_calls(self) -> KeptCalls:
+        self.kept = KeptCalls(self.problem, self._journalled)
+        return self.kept
+
     def points(self, u: Floats) -> Floats:
         """g at each row of u, as one parallel round."""
         known, matches = self._known(u, np.arange(len(u)))
@@ -61,20 +69,31 @@ class Evaluator(Budget):
         stored = self._with_evidence(key, self.ledger.stored_calls(key), known, matches)
         self.ledger.add_calls(stored, reused=True)
         g = np.full(len(u), np.nan)
-        g[stored["item"]] = g_of(stored)
+
+        def note(rows: Rows) -> None:
+            g[rows["item"]] = g_of(rows)
+            if self.kept is not None:
+                self.kept.add_calls(u[rows["item"]], rows)
+
+        note(stored)
         missing = np.flatnonzero(np.isnan(g))
         self._afford(len(missing))
 
         def task(part: range) -> Any:
             items = missing[part.start : part.stop]
-            return PlainTask(tasks.evaluate_points, key, items, u[items])
+            work = tasks.evaluate_responses if self.kept else tasks.evaluate_points
+            return PlainTask(work, key, items, u[items])
 
         def receive(reply: Reply) -> None:
+            if self.kept is not None:
+                for record in reply.responses:
+                    self.kept.add_responses(record)
             self.ledger.receive(key, reply)
             for rows in reply.rows:
-                g[rows["item"]] = g_of(rows)
+                note(rows)
 
-        self._dispatcher.run("points", [range(len(missing))], task, receive)
+        largest = rows_at_once(self.ledger.width) if self.kept else None
+        self._dispatcher.run("points", [range(len(missing))], task, receive, largest)
         return g
 
     def lines(self, origins: Floats, direction: Floats, searches: Sequence[Search]) -> list[Line]:
@@ -143,6 +162,8 @@ class Evaluator(Budget):
             known = self._with_evidence(key, self.ledger.stored_calls(key), known, matches)
             self.ledger.adopt(known)
         rows = joined([inherited, known], self.ledger.log.row_type)
+        if self.kept is not None:
+            self.kept.add_calls(rows["u"], rows)
         return rows["u"].copy(), g_of(rows)
 
     def map(
@@ -187,6 +208,8 @@ class Evaluator(Budget):
             responses = self.earlier.answer(rows, matches[part])
             parts.append(rows[np.isfinite(rows["g"])])
             self.ledger.copy_in(key, rows, responses)
+            if self.kept and responses and not self.problem.model.is_stored_whole(responses.layout):
+                self.kept.add_responses(encode_responses(rows["x"], responses))
         rows = joined(parts, stored.dtype)
         return rows[np.argsort(rows["item"], kind="stable")]
 

@@ -42,6 +42,11 @@ class Ledger:
         self._seen: Counter[int] = Counter()
         self._history = 0
 
+    @property
+    def width(self) -> int:
+        """The number of responses of a call, as far as it is known."""
+        return self._layout.width if self._layout else 1
+
     def open_round(self, label: str, *plan: Floats) -> int:
         """Begin a round and return its key.
 

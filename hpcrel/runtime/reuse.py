@@ -22,6 +22,7 @@ from hpcrel.runtime.problem import Problem
 from hpcrel.store.folder import differing_parts
 from hpcrel.store.journal import Rows, call_type, joined
 from hpcrel.store.responses import KeyIndex, point_keys
+from hpcrel.store.spool import Spool
 from hpcrel.store.sources import Block, Source, constants_of, opened
 
 _FURTHEST = 12.0
@@ -51,8 +52,7 @@ class EarlierCalls:
         self._problem = problem
         self._row_type = call_type(*problem.layout)
         self._parts: list[Rows] = []
-        self._layout: Layout | None = None
-        self._spooled = 0
+        self._spool = Spool()
         self.hints = np.empty(0, self._row_type)
         self.sources: list[dict[str, Any]] = []
         self.warnings: list[str] = []
@@ -72,22 +72,13 @@ class EarlierCalls:
     @property
     def width(self) -> int:
         """Numbers for each call, with its responses."""
-        return self._row_type.itemsize // 8 + (self._layout.width if self._layout else 0)
+        layout = self._spool.layout
+        return self._row_type.itemsize // 8 + (layout.width if layout else 0)
 
     def digest(self) -> str:
         parts = [rows[key] for rows in (self.evidence, self.hints) for key in ("source", "g")]
         # In single precision, since g is computed anew, perhaps on another processor.
         return hashlib.sha256(b"-".join(p.astype("<f4").tobytes() for p in parts)).hexdigest()
-
-    def responses(self, evidence: Rows) -> Responses | None:
-        if self._layout is None:
-            return None
-        table = np.full((len(evidence), self._layout.width), np.nan)
-        for row, item in zip(table, evidence["item"].tolist(), strict=True):
-            if item >= 0:
-                self._spool.seek(item * row.nbytes)
-                row[:] = np.frombuffer(self._spool.read(row.nbytes))
-        return Responses(self._layout, table)
 
     def matches(self, rows: Rows) -> Ints:
         """For each of these points, the evidence that can answer it, or -1."""
@@ -102,7 +93,7 @@ class EarlierCalls:
         """Fill in these rows from their evidence. g is NaN where it has no value."""
         known = self.evidence[matches]
         judged = np.column_stack([known["g"], known["limit_states"]])
-        if (responses := self.responses(known)) is not None:
+        if (responses := self._spool.read(known["item"])) is not None:
             anew = self._problem.model.judge(self._problem.values(rows["x"]), responses)
             judged = np.where(known["item"][:, None] >= 0, anew, judged)
         rows["g"], rows["limit_states"], rows["source"] = (
@@ -111,12 +102,6 @@ class EarlierCalls:
             known["source"],
         )
         return responses
-
-    @cached_property
-    def _spool(self) -> IO[bytes]:
-        file = tempfile.TemporaryFile()  # noqa: SIM115
-        weakref.finalize(self, file.close)
-        return file
 
     def _keys(self, rows: Rows) -> Any:
         return point_keys(rows["x"][:, self._problem.read_columns])
@@ -149,11 +134,8 @@ class EarlierCalls:
     def _keep_evidence(self, rows: Rows, kept: Bools, responses_hold: Bools, block: Block) -> None:
         rows["item"] = -1
         if block.responses is not None and (spooled := kept & responses_hold).any():
-            self._layout = self._layout or block.responses.layout
-            if block.responses.layout == self._layout:
-                rows["item"][spooled] = self._spooled + np.arange(spooled.sum())
-                self._spool.write(block.responses.table[spooled].astype(float).tobytes())
-                self._spooled += int(spooled.sum())
+            responses = Responses(block.responses.layout, block.responses.table[spooled])
+            rows["item"][spooled] = self._spool.append(responses)
         self._parts.append(rows[kept])
 
     def _keep_hints(self, rows: Rows) -> None:

@@ -45,6 +45,11 @@ def evaluate_points(round_key: int, items: Ints, u: Floats, worker: Worker) -> N
     worker.evaluate(round_key, rows)
 
 
+def evaluate_responses(round_key: int, items: Ints, u: Floats, worker: Worker) -> None:
+    worker.sends_responses = True
+    evaluate_points(round_key, items, u, worker)
+
+
 def evaluate_samples(
     round_key: int, source: Randomness, items: range, as_totals: bool, worker: Worker
 ) -> None:

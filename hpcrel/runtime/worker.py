@@ -51,7 +51,7 @@ class Reply:
     totals: list[Rows] = field(default_factory=list)
     layout: Layout | None = None
     responses: list[bytes] = field(default_factory=list)
-    """Records for the master to write, from a worker that cannot see the run's folder."""
+    """Records, if the method wants them or the worker cannot see the run's folder."""
     seconds: float = 0.0
     stopped_by: RunError | signals.Interrupted | None = None
 
@@ -73,6 +73,8 @@ class Worker:
         # mallopt(3)). Otherwise each temporary array of bulk sampling is paged in anew.
         np.empty(2**21)
         self._setup, self._layout = setup, setup.layout
+        self.sends_responses = False
+        """A task may set this for itself."""
         self._writer = setup.new_writer()
         self._reply = Reply(journalled=False)
 
@@ -89,6 +91,7 @@ class Worker:
 
     def run(self, task: "Task") -> Reply:
         self._reply = reply = Reply(journalled=self._writer is not None)
+        self.sends_responses = False
         start = time.perf_counter()
         try:
             reply.value = task(self)
@@ -214,10 +217,12 @@ class Worker:
             self._layout = responses.layout
         if x is None or self.problem.model.is_stored_whole(responses.layout):
             return
+        is_sent = self.sends_responses or (self._setup.journal_folder and not self._writer)
+        record = encode_responses(x, responses) if is_sent or self._writer else b""
         if self._writer is not None:
-            self._writer.append(Kind.RESPONSES, 0, encode_responses(x, responses), 0.0)
-        elif self._setup.journal_folder is not None:
-            self._reply.responses.append(encode_responses(x, responses))
+            self._writer.append(Kind.RESPONSES, 0, record, 0.0)
+        if is_sent:
+            self._reply.responses.append(record)
 
     def _journal(self, kind: Kind, round_key: int, rows: Rows, seconds: float) -> None:
         if self._writer is not None:

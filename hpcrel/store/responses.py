@@ -60,6 +60,14 @@ def encode_responses(x: Floats, responses: Responses) -> bytes:
     return b"".join([_SIZES.pack(len(packed), len(x)), packed, keys.tobytes(), table.tobytes()])
 
 
+def decode_responses(payload: bytes) -> tuple[Keys, Responses]:
+    size, count = _SIZES.unpack_from(payload)
+    start = _SIZES.size + size
+    table = np.frombuffer(payload, "<f8", offset=start + 8 * count).reshape(count, -1)
+    layout = unpacked_layout(payload[_SIZES.size : start])
+    return np.frombuffer(payload, "<u8", count, start), Responses(layout, table)
+
+
 class StoredResponses:
     """Every record is noted before the first question is asked."""
 

@@ -119,9 +119,7 @@ def _in_g(judged: Floats, job: Mapping[str, Any]) -> Responses | None:
     """Where a job had no g, its limit states are the responses."""
     if "pile.length" in job["simulator"] or job["question"].keys() - {"system"}:
         return None
-    if names := job["columns"]["limit_states"]:
-        return Responses.of(dict(zip(names, judged[:, 1:].T, strict=True)))
-    return Responses.of({OUTPUT: judged[:, 0]})
+    return Responses.in_g(judged[:, 0], judged[:, 1:], job["columns"]["limit_states"])
 
 
 def _of_table(

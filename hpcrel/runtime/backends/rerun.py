@@ -11,6 +11,7 @@ import numpy as np
 
 from hpcrel.runtime.worker import Reply, Setup, Task, Worker
 from hpcrel.store.journal import Journal, Rows, call_type
+from hpcrel.store.responses import encode_responses
 
 
 def was_begun(mark: Path) -> bool:
@@ -49,6 +50,9 @@ class Successor(Worker):
         found = indices >= 0
         rows[found] = stored[indices[found]]
         self._recovered.append(rows[found])
+        if self.sends_responses and found.any() and self._finished.responses.layout is not None:
+            x = rows["x"][found]
+            self._reply.responses.append(encode_responses(x, self._finished.responses.at(x)))
         if len(rest := rows[~found]):
             super().evaluate(round_key, rest)
             rows[~found] = rest

@@ -7,7 +7,7 @@ import numpy as np
 from hpcrel._arrays import Floats
 from hpcrel.surrogates.gp import tuning
 from hpcrel.surrogates.gp.geometry import Geometry
-from hpcrel.surrogates.gp.kernels import Anisotropic, Stationary, Sum
+from hpcrel.surrogates.gp.kernels import Anisotropic, Projected, Sum, stationary_term
 from hpcrel.surrogates.gp.model import Data, Form, Settings
 from hpcrel.surrogates.gp.posterior import WARP, Posterior, sketch
 from hpcrel.surrogates.gp.responses import PooledResponses, WarpedResponse
@@ -26,20 +26,20 @@ def tune(data: Data, form: Form, previous: Settings | None = None) -> Settings:
             for _ in range(tuning.MOST_TURNS):
                 if search.turn() < tuning.TURN_GAIN:
                     break
-            if search.settings.geometry.is_fitted and _has_points_for_each_rate(data):
+            if search.settings.geometry.is_fitted and _has_points_for_each_rate(data, form):
                 search.fit_relevance()
         elif has_grown or previous.geometry.is_fitted or len(data.u) <= tuning.CHEAP_DESIGN:
             search.turn()  # once, since the next refit will turn again
         return search.settings
 
 
-def _has_points_for_each_rate(data: Data) -> bool:
+def _has_points_for_each_rate(data: Data, form: Form) -> bool:
     return len(data.u) >= tuning.POINTS_A_RATE * len(data.u.T)
 
 
 def prior_settings(data: Data, form: Form) -> Settings:
     """The settings before any search."""
-    correlation, geometry = form.correlations[0], Geometry.unknown(data.u.shape[1])
+    correlation, geometry = form.correlations[0], Geometry.unknown(form.basis.size(data.u.shape[1]))
     kernel = form.kernel(data.u, correlation, geometry)
     posterior = Posterior(kernel, data.noise_profiles(), WarpedResponse(np.zeros(1)))
     return Settings(correlation, 0, 0.0, posterior.prior_mean, geometry)
@@ -78,16 +78,16 @@ class _Search:
         u, columns = self._gradient_points(), sketch(self._best.coefficients)
         # With several responses, the points take turns among their mixtures.
         coefficients = columns.T[np.arange(len(u)) % columns.shape[1]]
-        geometry = Geometry.of(self._best.kernel.gradients(u, coefficients))
+        geometry = Geometry.of(self._form.basis.project(self._best.kernel.gradients(u, coefficients)))
         price = 0.0 if self._settings.geometry.is_fitted else self._price
         return self._try(replace(self._settings, geometry=geometry), self._best.parameters, price)
 
     def fit_relevance(self) -> None:
         """Try a rate for each variable. Gradients overlook one that acts only with others."""
-        u, settings, best = self._data.u, self._settings, self._best
-        stationary, *others = best.kernel.terms
-        assert isinstance(stationary, Stationary)
-        kernel = Sum([Anisotropic(u, settings.correlation), *others])
+        basis, settings, best = self._form.basis, self._settings, self._best
+        u, stationary = basis.project(self._data.u), stationary_term(best.kernel)
+        anisotropic = Projected(Anisotropic(u, settings.correlation), basis)
+        kernel = Sum([anisotropic, *best.kernel.terms[1:]])
         rest = best.parameters[len(stationary.priors) :]
         start = np.concatenate([best.parameters[:1], -2 * np.log(stationary.length_scales), rest])
         found = Posterior(kernel, self._data.noise_profiles(), self._responses).climb(start)

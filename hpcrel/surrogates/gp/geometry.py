@@ -10,6 +10,23 @@ from hpcrel.surrogates.gp.tuning import AXES, LONGEST_GRADIENT_QUANTILE
 
 
 @dataclass(frozen=True)
+class Basis:
+    """The coordinates in which the process is nonlinear. By default they are u itself."""
+
+    directions: Floats | None = None
+    """Orthonormal columns."""
+
+    def size(self, dimension: int) -> int:
+        return dimension if self.directions is None else self.directions.shape[1]
+
+    def project(self, u: Floats) -> Floats:
+        return u if self.directions is None else u @ self.directions
+
+    def lift(self, coordinates: Floats) -> Floats:
+        return coordinates if self.directions is None else coordinates @ self.directions.T
+
+
+@dataclass(frozen=True)
 class Geometry:
     relevance: Floats
     """Each variable's share of the squared gradient."""

@@ -15,7 +15,7 @@ from hpcrel._arrays import Floats
 from hpcrel.surrogates.gp import tuning
 from hpcrel.surrogates.gp.correlations import CORRELATIONS, Sites
 from hpcrel.surrogates.gp.features import Features
-from hpcrel.surrogates.gp.geometry import Geometry
+from hpcrel.surrogates.gp.geometry import Basis, Geometry
 from hpcrel.surrogates.gp.tuning import Prior
 
 
@@ -99,6 +99,41 @@ class Sum(Kernel):
 
     def combine(self, new: Floats, coefficients: Floats) -> Floats:
         return np.asarray(sum(term.combine(new, coefficients) for term in self._terms))
+
+
+class Projected(Kernel):
+    """Another kernel, built on the design's coordinates in a basis."""
+
+    def __init__(self, inner: Kernel, basis: Basis) -> None:
+        self.inner, self._basis, self.priors = inner, basis, inner.priors
+
+    def weighted(self, weights: Floats) -> Self:
+        twin = super().weighted(weights)
+        twin.inner = self.inner.weighted(weights)
+        return twin
+
+    def matrix(self) -> Floats:
+        return self.inner.matrix()
+
+    def derivatives(self, adjoint: Floats, vectors: Floats) -> tuple[Floats, Floats]:
+        return self.inner.derivatives(adjoint, vectors)
+
+    def covariances(self, new: Floats) -> tuple[Floats, Floats]:
+        return self.inner.covariances(self._basis.project(new))
+
+    def gradients(self, new: Floats, coefficients: Floats) -> Floats:
+        return self._basis.lift(self.inner.gradients(self._basis.project(new), coefficients))
+
+    def combine(self, new: Floats, coefficients: Floats) -> Floats:
+        return self.inner.combine(self._basis.project(new), coefficients)
+
+
+def stationary_term(kernel: Kernel) -> "Stationary":
+    """It comes first."""
+    first = kernel.terms[0]
+    term = first.inner if isinstance(first, Projected) else first
+    assert isinstance(term, Stationary)
+    return term
 
 
 class Linear(Kernel):

@@ -1,7 +1,7 @@
 """What defines a process: its data, the form of its kernel, and its fitted settings."""
 
 import math
-from dataclasses import dataclass
+from dataclasses import dataclass, field
 
 import numpy as np
 
@@ -15,8 +15,8 @@ from hpcrel.surrogates.gp.features import (
     physical_inputs,
     polynomial,
 )
-from hpcrel.surrogates.gp.geometry import Geometry
-from hpcrel.surrogates.gp.kernels import Kernel, Linear, Products, Stationary
+from hpcrel.surrogates.gp.geometry import Basis, Geometry
+from hpcrel.surrogates.gp.kernels import Kernel, Linear, Products, Projected, Stationary, Sum
 from hpcrel.surrogates.gp.tuning import AXES, MARGIN_NOISE_POWER
 
 TRENDS = ("constant", "linear", "quadratic", "full-quadratic", "auto")
@@ -60,6 +60,7 @@ class Form:
     features: tuple[Features, ...] = ()
     """Further terms."""
     hint: Hint | None = None
+    basis: Basis = field(default_factory=Basis)
 
     @property
     def correlations(self) -> tuple[str, ...]:
@@ -75,10 +76,11 @@ class Form:
     def kernel(self, u: Floats, correlation: str, geometry: Geometry) -> Kernel:
         """The stationary term comes first."""
         richness = TRENDS.index(self.trend)
-        kernel = Stationary(u, correlation, geometry)
-        total = kernel + Linear(u, polynomial(min(richness, 2), geometry))
+        w = self.basis.project(u)
+        terms = [Stationary(w, correlation, geometry), Linear(w, polynomial(min(richness, 2), geometry))]
         if richness >= TRENDS.index("full-quadratic"):
-            total += Products(u)
+            terms.append(Products(w))
+        total = Sum([Projected(term, self.basis) for term in terms])
         if self.to_physical is not None and self.has_physical_inputs:
             total += Linear(u, physical_inputs(u, self.to_physical))
         if self.hint is not None:

@@ -11,7 +11,7 @@ from scipy.linalg import blas, lapack
 from hpcrel._arrays import Floats, Ints
 from hpcrel._compiled import compiled
 from hpcrel._errors import InvalidInput
-from hpcrel.surrogates.gp.kernels import Kernel, Stationary, Sum
+from hpcrel.surrogates.gp.kernels import Kernel, Stationary, Sum, stationary_term
 from hpcrel.surrogates.gp.model import Data, Form, Settings
 from hpcrel.surrogates.gp.posterior import WARP, factorise, weigh
 from hpcrel.surrogates.gp.responses import WarpedResponse, standardised
@@ -79,7 +79,7 @@ class GaussianProcess:
 
     @property
     def stationary(self) -> Stationary:
-        return cast(Stationary, self.kernel.terms[0])
+        return stationary_term(self.kernel)
 
     def predict(self, u: Floats) -> Floats:
         """The mean."""
@@ -111,7 +111,7 @@ class GaussianProcess:
             unexplained = prior - self._inverse.whitener.squares(covariances)
             variance = np.maximum(unexplained, JITTER * prior) + self.noises[0]
             if calibrated:
-                distances = self.stationary.squared_distances(u[rows])
+                distances = self.stationary.squared_distances(self.form.basis.project(u[rows]))
                 variance *= CALIBRATION_FLOOR + _local_means(distances, *self._calibration)
             factor[rows] = np.sqrt(variance)
 
@@ -187,7 +187,7 @@ class GaussianProcess:
 
         The error is in standard deviations, and is the mean over the responses that vary.
         """
-        distances = self.stationary.squared_distances(self.data.u)
+        distances = self.stationary.squared_distances(self.form.basis.project(self.data.u))
         second = min(2, len(distances) - 1)
         gaps = np.maximum(np.partition(distances, second, axis=1)[:, second], 0.0) + 1e-12
         squares = np.sum((self._coefficients / self._sizes) ** 2, axis=1)

@@ -1,0 +1,280 @@
+"""A surrogate that learns the parts of each check, and applies the limit states itself.
+
+Every check is divided by its own slope, so that all are rough distances to their limit states, and
+their units do not matter.
+"""
+
+from collections.abc import Callable, Iterator, Mapping, Sequence
+from dataclasses import dataclass, replace
+from functools import cached_property
+from typing import TYPE_CHECKING
+
+import numpy as np
+
+from hpcrel._arrays import Floats, Ints
+from hpcrel.inputs import Inputs
+from hpcrel.models.checks import CheckTree, Gate
+from hpcrel.surrogates.gp.model import Form
+from hpcrel.surrogates.gp.process import GaussianProcess
+from hpcrel.surrogates.gp.tuning import LEAST_DOUBT
+from hpcrel.surrogates.protocol import write
+
+if TYPE_CHECKING:
+    import h5py
+
+Parts = dict[int, Floats]
+"""By its place in the tree, a table of each part's learnt entries."""
+Moments = tuple[Floats, Floats]
+
+_VALUES_AT_ONCE = 2**19
+_FAR = 1e3
+"""The distance of a check that has no value, or that nothing moves."""
+
+
+@dataclass(frozen=True)
+class Learnt:
+    """One process, for one column of a part or for whole parts side by side."""
+
+    process: GaussianProcess
+    places: tuple[int, ...]
+    column: int | None = None
+    offset: float = 0.0
+    """A single column is warped about this, its value near failure."""
+
+
+class ExactInputs:
+    """The inputs that the checks use, by name."""
+
+    def __init__(self, inputs: Inputs, names: set[str]) -> None:
+        self._shapes = {n: inputs.shapes[n] for n in inputs.normal_slices if n in names}
+        self._part = inputs.part(list(self._shapes)) if self._shapes else None
+        medians = inputs.split(inputs.to_physical(np.zeros(inputs.dimension)))
+        self._constants = {name: medians[name] for name in names - self._shapes.keys()}
+
+    def __call__(self, u: Floats) -> dict[str, Floats]:
+        values = {n: np.broadcast_to(x, (len(u), *x.shape[1:])) for n, x in self._constants.items()}
+        x, start = self._part.to_physical(u) if self._part else u, 0
+        for name, shape in self._shapes.items():
+            values[name] = x[:, start : start + shape[0]] if shape else x[:, start]
+            start += shape[0] if shape else 1
+        return values
+
+
+@dataclass(frozen=True)
+class CheckSurrogate:
+    kind = "checks"
+
+    tree: CheckTree
+    inputs: ExactInputs
+    entries: Sequence[Ints]
+    """Of each check, those that are followed."""
+    learnt: Sequence[Learnt] = ()
+    slopes: Sequence[Floats] = ()
+    """Of each check's entries, near failure."""
+
+    @cached_property
+    def part_entries(self) -> list[Ints]:
+        """Of each part, those that its checks need."""
+        needed: list[list[Ints]] = [[] for _ in self.tree.parts]
+        for check, entries in zip(self.tree.checks, self.entries, strict=True):
+            for place in check.parts.values():
+                size = self.tree.parts[place].size
+                is_all = size == 1 or not check.may_be_screened
+                needed[place].append(np.arange(size) if is_all else entries)
+        return [np.unique(np.concatenate(lists)) for lists in needed]
+
+    def predict(self, u: Floats) -> Floats:
+        return np.concatenate([self.least(self._distances(u[rows])) for rows in self._blocks(u)])
+
+    def predict_with_std(self, u: Floats) -> Moments:
+        """Those of the check that decides."""
+        return self.predictor(u)(0.0)
+
+    def predictor(self, u: Floats) -> Callable[[float], Moments]:
+        """The same for g less any threshold. In each array, the leading entry stays the same."""
+        blocks = [list(map(self._leading, self.tree.checks, self.moments(u[r]))) for r in self._blocks(u)]
+        tables = [np.concatenate(parts, axis=1) for parts in zip(*blocks, strict=True)]
+
+        def at(threshold: float) -> Moments:
+            stacks = []
+            for number, (mean, std, entry) in enumerate(tables):
+                if threshold and not self.tree.checks[number].is_condition:
+                    mean = mean - self._shift(number, threshold)[entry.astype(int)]
+                stacks.append(np.array([mean / np.hypot(std, LEAST_DOUBT), mean, std]))
+            _, mean, std = decide(self.tree.root, stacks)
+            return mean, np.maximum(std, 1e-9)
+
+        return at
+
+    def by_check(self, u: Floats) -> Floats:
+        """The distances of all followed entries, side by side."""
+        return np.vstack([np.hstack(self._distances(u[rows])) for rows in self._blocks(u)])
+
+    def least(self, distances: Sequence[Floats], node: Gate | int | None = None) -> Floats:
+        """The system's distance, or that of one limit state, from each check's."""
+        stacks = [
+            table.min(axis=1, keepdims=True)[None] if check.in_series else table[None]
+            for check, table in zip(self.tree.checks, distances, strict=True)
+        ]
+        return np.asarray(decide(self.tree.root if node is None else node, stacks)[0])
+
+    def leaders(self, u: Floats) -> Ints:
+        """The column of `by_check` that decides at each point."""
+        table, stacks, start = self.by_check(u), [], 0
+        for entries in self.entries:
+            columns = np.arange(start, start := start + len(entries))
+            stacks.append(np.array(np.broadcast_arrays(table[:, columns], columns)))
+        stacks = [_least_entry(s) if c.in_series else s for c, s in zip(self.tree.checks, stacks, strict=True)]
+        return np.asarray(decide(self.tree.root, stacks)[1], dtype=np.int64)
+
+    def observed(self, parts: Parts, values: Mapping[str, Floats]) -> list[Floats]:
+        """Each check's distances at some calls, from the parts that these gave."""
+        parts = {place: table.copy() for place, table in parts.items()}
+        for one in filter(self._stays_warped, self.learnt):
+            column = parts[one.places[0]][:, one.column]
+            column[:] = one.process.warp(column)
+        return [self._scaled(n, self._check(n, parts, values)) for n in range(len(self.entries))]
+
+    def moments(self, u: Floats) -> list[Moments]:
+        """A check's standard deviation is how far it moves when its parts move by theirs."""
+        means, stds = self._parts(u, with_std=True)
+        values, found = self.inputs(u), []
+        for number, check in enumerate(self.tree.checks):
+            mean = self._check(number, means, values)
+            if check.is_learnt_whole:
+                std = self._check(number, stds, values)
+            else:
+                moved = (means | {p: means[p] + stds[p]} for p in check.parts.values())
+                squares = [(self._check(number, parts, values) - mean) ** 2 for parts in moved]
+                std = np.sqrt(np.nan_to_num(sum(squares, np.zeros_like(mean))))
+            found.append((self._scaled(number, mean), np.minimum(std / self.slopes[number], _FAR)))
+        return found
+
+    def with_slopes(self, u: Floats, rng: np.random.Generator, nearest: int) -> "CheckSurrogate":
+        """Measured along random directions, at those of these points that are nearest to failing."""
+
+        def checks(points: Floats) -> list[Floats]:
+            parts, values = self._parts(points, with_std=False)[0], self.inputs(points)
+            return [self._check(n, parts, values) for n in range(len(self.entries))]
+
+        step, slopes = 1e-3, []
+        moved = [checks(u + step * rng.standard_normal(u.shape)) for _ in range(2)]
+        for here, *ahead in zip(checks(u), *moved, strict=True):
+            squares = np.nan_to_num(np.mean((np.array(ahead) - here) ** 2, axis=0), posinf=0.0)
+            near = np.argsort(np.abs(here), axis=0)[:nearest]
+            slope = np.sqrt(np.take_along_axis(squares, near, axis=0).mean(axis=0)) / step
+            least = np.nan_to_num(np.abs(here), posinf=0.0).max(axis=0) / _FAR
+            slopes.append(np.maximum(slope, least) + 1e-300)
+        return replace(self, slopes=slopes)
+
+    def save(self, group: "h5py.Group") -> None:
+        arrays = {f"slopes_{n}": slopes for n, slopes in enumerate(self.slopes)}
+        write(group, self.kind, arrays | {f"entries_{n}": e * 1.0 for n, e in enumerate(self.entries)})
+        for number, one in enumerate(self.learnt):
+            one.process.save(own := group.create_group(f"process_{number}"))
+            own["places"] = one.places
+            own.attrs.update(column=-1 if one.column is None else one.column, offset=one.offset)
+
+    @classmethod
+    def load(cls, group: "h5py.Group", form: Form, tree: CheckTree, inputs: Inputs) -> "CheckSurrogate":
+        learnt = []
+        while (own := group.get(f"process_{len(learnt)}")) is not None:
+            column, process = int(own.attrs["column"]), GaussianProcess.load(own, form)
+            places, offset = tuple(own["places"][()].tolist()), float(own.attrs["offset"])
+            learnt.append(Learnt(process, places, None if column < 0 else column, offset))
+        entries = [group[f"entries_{n}"][()].astype(int) for n in range(len(tree.checks))]
+        slopes = [group[f"slopes_{n}"][()] for n in range(len(tree.checks))]
+        return cls(tree, ExactInputs(inputs, tree.inputs), entries, learnt, slopes)
+
+    def _blocks(self, u: Floats) -> Iterator[slice]:
+        size = max(1, _VALUES_AT_ONCE // sum(map(len, self.entries)))
+        return (slice(start, start + size) for start in range(0, max(1, len(u)), size))
+
+    def _distances(self, u: Floats) -> list[Floats]:
+        parts, values = self._parts(u, with_std=False)[0], self.inputs(u)
+        return [self._scaled(n, self._check(n, parts, values)) for n in range(len(self.entries))]
+
+    def _parts(self, u: Floats, with_std: bool) -> tuple[Parts, Parts]:
+        widths = list(map(len, self.part_entries))
+        means, stds = ({p: np.empty((len(u), w)) for p, w in enumerate(widths)} for _ in range(2))
+        for one in self.learnt:
+            process = one.process
+            mean, std = process.predict_with_std(u) if with_std else (process.predict(u),) * 2
+            if one.column is None:
+                edges = np.cumsum([widths[place] for place in one.places])[:-1]
+                means |= zip(one.places, np.split(mean, edges, axis=1), strict=True)
+                stds |= zip(one.places, np.split(std, edges, axis=1), strict=True)
+                continue
+            if not self._stays_warped(one):
+                # By the secant to the offset, which keeps the chance of being beyond it.
+                warped = np.where(np.abs(mean) < 1e-9, 1e-9, mean)
+                secant = process.warp.inverse(warped) / warped
+                mean, std = one.offset + secant * warped, secant * std
+            means[one.places[0]][:, one.column], stds[one.places[0]][:, one.column] = mean, std
+        return means, stds
+
+    def _stays_warped(self, one: Learnt) -> bool:
+        """A part that is a whole check is nearer to a distance on its warped scale."""
+        return one.column is not None and self.tree.is_only_a_check(one.places[0])
+
+    def _check(self, number: int, parts: Parts, values: Mapping[str, Floats]) -> Floats:
+        check, entries = self.tree.checks[number], self.entries[number]
+        is_screened, arguments = len(entries) < check.size, {}
+        for word, place in check.parts.items():
+            table = parts[place]
+            if self.tree.parts[place].size == 1:
+                table = table[:, 0]
+            elif check.may_be_screened and table.shape[1] > len(entries):
+                table = table[:, np.searchsorted(self.part_entries[place], entries)]
+            arguments[word] = table
+        if check.is_learnt_whole:
+            return np.reshape(table, (len(table), len(entries)))
+        for word, name in check.inputs.items():
+            arguments[word] = values[name][:, entries] if is_screened and values[name].ndim > 1 else values[name]
+        count = len(next(iter(parts.values())))
+        found = check.formula.array(arguments)
+        return np.broadcast_to(found.reshape(len(found), len(entries)), (count, len(entries)))
+
+    def _scaled(self, number: int, check: Floats) -> Floats:
+        with np.errstate(over="ignore"):
+            distances = check / self.slopes[number]
+        if not self.tree.checks[number].is_learnt_whole or not np.isfinite(distances.sum()):
+            distances = np.where(check == 0, -_FAR, np.nan_to_num(distances, nan=_FAR))
+            np.clip(distances, -_FAR, _FAR, out=distances)
+        return distances
+
+    def _shift(self, number: int, threshold: float) -> Floats:
+        """The distance of each entry at which it equals the threshold."""
+        check, values = self.tree.checks[number], np.full(len(self.entries[number]), threshold)
+        for one in filter(self._stays_warped, self.learnt):
+            if one.places[0] in check.parts.values():
+                values[one.column] = one.process.warp(np.array([threshold]))[0]
+        return values / self.slopes[number]
+
+    @staticmethod
+    def _leading(check: "Check", moments: Moments) -> Floats:
+        """Mean, standard deviation and entry: of all entries, or in series of the likeliest."""
+        mean, std = moments
+        if not check.in_series:
+            return np.array(np.broadcast_arrays(mean, std, np.arange(mean.shape[1])))
+        entry = np.argmin(mean / np.sqrt(std * std + LEAST_DOUBT**2), axis=1)
+        rows = np.arange(len(mean))
+        return np.array([mean[rows, entry], std[rows, entry], entry])[:, :, None]
+
+
+def decide(node: Gate | int, stacks: Sequence[Floats]) -> Floats:
+    """Each check's stack is (layers, points, entries). Its first layer chooses, and all go along."""
+    return _chosen(node, stacks)[:, :, 0]
+
+
+def _chosen(node: Gate | int, stacks: Sequence[Floats]) -> Floats:
+    if not isinstance(node, Gate):
+        return stacks[node]
+    sign, (best, *others) = 1 if node.on_any else -1, [_chosen(t, stacks) for t in node.terms]
+    for other in others:
+        best = np.where(sign * other[0] < sign * best[0], other, best)
+    return best if others else _least_entry(best, sign)
+
+
+def _least_entry(stack: Floats, sign: int = 1) -> Floats:
+    return np.take_along_axis(stack, np.argmin(sign * stack[0], axis=1)[None, :, None], axis=2)
