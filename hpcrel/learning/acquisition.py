@@ -1,6 +1,6 @@
 """The rules that choose a learner's next points. Any of them can fill a round."""
 
-from dataclasses import dataclass
+from dataclasses import dataclass, field
 from typing import Protocol
 
 import numpy as np
@@ -10,6 +10,7 @@ from hpcrel._arrays import Bools, Floats
 from hpcrel.learning.clustering import representatives
 from hpcrel.learning.exploring import furthest
 from hpcrel.learning.probes import far_points
+from hpcrel.surrogates.gp.geometry import Basis
 from hpcrel.surrogates.gp.process import GaussianProcess
 
 SURE = 2.0
@@ -29,11 +30,14 @@ class ClusterCentres:
 
     candidates: Floats
     weights: Floats
+    basis: Basis = field(default_factory=Basis)
 
     def __call__(self, rng: np.random.Generator, count: int, known: Floats) -> Floats:
         if not self.weights.any():
             return self.candidates[:0]
-        return self.candidates[representatives(self.candidates, self.weights, count, rng)]
+        return self.candidates[
+            representatives(self.basis.project(self.candidates), self.weights, count, rng)
+        ]
 
 
 @dataclass(frozen=True)
@@ -42,13 +46,14 @@ class SampledClusterCentres:
 
     candidates: Floats
     weights: Floats
+    basis: Basis = field(default_factory=Basis)
 
     def __call__(self, rng: np.random.Generator, count: int, known: Floats) -> Floats:
         keys = np.log(self.weights + 1e-300) + rng.gumbel(size=len(self.weights))
         kept = np.argsort(-keys)[: max(_CANDIDATES, 4 * count)]
         relative = np.minimum(self.weights[kept] / np.exp(keys[kept[-1]]), 1e6)
         weights = np.maximum(relative, np.sqrt(relative)) + 1e-300
-        return ClusterCentres(self.candidates[kept], weights)(rng, count, known)
+        return ClusterCentres(self.candidates[kept], weights, self.basis)(rng, count, known)
 
 
 @dataclass(frozen=True)

@@ -16,11 +16,11 @@ from hpcrel.numerics.population import Region, RegionSampler, fit_density
 from hpcrel.numerics.shifted_normals import ShiftedNormals
 from hpcrel.runtime.evaluator import Evaluator
 from hpcrel.runtime.randomness import Randomness
+from hpcrel.surrogates.gp.geometry import Basis
 
 SMALLEST_FIRST_DESIGN = 16
 """With fewer, even a process in two variables is mostly prior."""
 _ROUND_UNIT = 8  # rounds are multiples of this, and one point in each explores
-_FEWEST_LEARNT = 3 * _ROUND_UNIT
 _ROUNDS_WITHOUT_FAILURE = 8  # by then the explorers have gone as far out as they may
 _RADIUS_MARGIN = 2.5  # in standard deviations; hardly any likely failure lies further out
 
@@ -36,6 +36,8 @@ class Schedule:
     fewest_explorers: int = 2
     """In a round. Without probes, only they can find another failure region."""
     fewest_rounds: int = 3
+    fewest_learnt: int = 3 * _ROUND_UNIT
+    """Points beyond the first design, before any surrogate is believed."""
     most_points: int = MAX_POINTS
 
     @classmethod
@@ -59,6 +61,8 @@ class ActiveLearner:
         self.random, self.training = training.unseen(random), training
         self._choices = self.rounds = 0
         self._density: ShiftedNormals | None = None
+        self.basis = Basis()
+        """The directions in which a failure mode could hide."""
         self.pf: float | None = None
         """The surrogate's, if it sees a failure region. It says how far out to explore."""
         if len(training) < (size := self._whole_batches(schedule.first_size)):
@@ -73,7 +77,7 @@ class ActiveLearner:
     @property
     def is_tested(self) -> bool:
         """No surrogate is believed until the model has failed, and calls have tested it."""
-        enough = self.first_size + _FEWEST_LEARNT
+        enough = self.first_size + self._schedule.fewest_learnt
         has_rounds = self.rounds >= self._schedule.fewest_rounds or self.training.evidence >= enough
         return len(self.training) >= enough and has_rounds and self.has_seen_failure
 
@@ -126,14 +130,20 @@ class ActiveLearner:
         self, pf: float, expected_g: Callable[[Floats], Floats], allowed_share: float, most: int
     ) -> Probes:
         """Far points that leave `allowed_share` of the possible failure modes open."""
-        safe = self.training.u[self.training.g > 0]
+        basis = self.basis
+        safe = basis.project(self.training.u[self.training.g > 0])
 
         def rule(rng: np.random.Generator, count: int, known: Floats) -> Floats:
             """A last row carries the open share into the journal."""
             found = choose_probes(
-                rng, safe, pf, expected_g, allowed_share=allowed_share, most=count
+                rng,
+                safe,
+                pf,
+                lambda w: expected_g(basis.lift(w)),
+                allowed_share=allowed_share,
+                most=count,
             )
-            return np.vstack([found.u, np.full(known.shape[1], found.open_share)])
+            return np.vstack([basis.lift(found.u), np.full(known.shape[1], found.open_share)])
 
         table = self.choose(rule, most)
         return Probes(table[:-1], float(table[-1, 0]))

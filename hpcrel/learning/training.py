@@ -44,12 +44,12 @@ class TrainingSet:
         self.u, self.g = np.vstack([self.u, u]), np.append(self.g, g)
 
 
-def form_of(evaluator: Evaluator, trend: str = "auto", kernel: str = "auto") -> Form:
+def with_hints(evaluator: Evaluator, form: Form) -> Form:
     """Hints enter here and only here, as a process of their own that the model's may follow.
 
     How far it does is fitted to the model's own values, so misleading hints are switched off.
     """
-    form, hints = Form(trend, kernel, evaluator.inputs.to_physical), evaluator.earlier.hints
+    hints = evaluator.earlier.hints
     if len(hints) < _FEWEST_HINTS:
         return form
     hints = hints[informative(hints["g"], _MOST_HINTS)]
@@ -82,8 +82,9 @@ class Trainer:
 
     @cached_property
     def _fitter(self) -> ProcessFitter:
-        form = form_of(self._evaluator, self._options.trend, self._options.kernel)
-        return ProcessFitter(self._evaluator, form)
+        evaluator, options = self._evaluator, self._options
+        form = Form(options.trend, options.kernel, evaluator.inputs.to_physical)
+        return ProcessFitter(evaluator, with_hints(evaluator, form))
 
     def fit(self, training: TrainingSet, radius: float = math.inf) -> Surrogate:
         """Zeros stay as they are, since a line search can land exactly on a root."""

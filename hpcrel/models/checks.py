@@ -6,6 +6,7 @@ of the inputs that only g uses, so it can be worked out for any value of those w
 
 from collections.abc import Collection, Mapping
 from dataclasses import dataclass, replace
+from functools import cached_property
 
 from hpcrel._arrays import Floats
 from hpcrel.expressions import kinks
@@ -42,8 +43,16 @@ class Check:
     inputs: Mapping[str, str]
     """These two say which part or input each name of the formula stands for."""
     is_condition: bool
+    size: int
     in_series: bool = False
-    """Whether only its least entry counts, so that entries far from failure may be left out."""
+    """Whether only its least entry counts."""
+    is_sufficient: bool = False
+    """Whether any one entry that fails makes its limit state fail."""
+
+    @cached_property
+    def may_be_screened(self) -> bool:
+        """Whether entries that are far from failure can be left out."""
+        return self.in_series and kinks.is_entrywise(self.formula)
 
     @property
     def is_learnt_whole(self) -> bool:
@@ -73,11 +82,17 @@ class CheckTree:
         states = [self._state(state) for state in limit_states.every_state]
         terms = [_gate(False, [states[i] for i in cut]) for cut in limit_states.cut_sets]
         self.root = _gate(True, terms + states[len(limit_states.states) :])
+        names = [_name_of(state) for state in limit_states.every_state]
+        self.states = list(zip(names, states, strict=True))
         del self._model, self._values, self._responses
 
     @property
     def inputs(self) -> set[str]:
         return {name for check in self.checks for name in check.inputs.values()}
+
+    def is_only_a_check(self, place: int) -> bool:
+        """Whether every check that uses this part is just the part."""
+        return all(c.is_learnt_whole for c in self.checks if place in c.parts.values())
 
     def _state(self, state: LimitState) -> Gate | int:
         simulator = self._model.simulator
@@ -86,15 +101,19 @@ class CheckTree:
             state = LimitState.written(state.name, text, self._values)
         samples = state.arguments(self._values, self._responses)
         term = kinks.split_at_kinks(state.formula, samples)
-        return self._node(state, kinks.Extreme(True, (term,)), in_series=False)
+        return self._node(state, term, in_series=True, suffices=True)
 
-    def _node(self, state: LimitState, term: kinks.Term, in_series: bool) -> Gate | int:
+    def _node(
+        self, state: LimitState, term: kinks.Term, in_series: bool, suffices: bool = False
+    ) -> Gate | int:
         """With `in_series`, the node stands for the least entry of the term."""
         if isinstance(term, kinks.Piece):
-            self.checks.append(replace(self._check(state, term), in_series=in_series))
+            self.checks.append(
+                replace(self._check(state, term), in_series=in_series, is_sufficient=suffices)
+            )
             return len(self.checks) - 1
         if term.is_least and (in_series or len(term.terms) == 1):
-            return _gate(True, [self._node(state, inner, True) for inner in term.terms])
+            return _gate(True, [self._node(state, inner, True, suffices) for inner in term.terms])
         gate = Gate(term.is_least, tuple(self._node(state, inner, False) for inner in term.terms))
         return Gate(True, (gate,)) if in_series else gate
 
@@ -111,8 +130,9 @@ class CheckTree:
 
         formula = Formula(kinks.extracted(piece.text, learnt, random.keys() - learnt, name_of))
         inputs = {word: state.inputs[word] for word in formula.names if word in state.inputs}
-        name = "g" if state.name == OUTPUT else state.name
-        return Check(name, piece.text[:_LONGEST_NAME], formula, parts, inputs, piece.is_condition)
+        size = Formula(piece.text).array(state.arguments(self._values, self._responses))[0].size
+        name = piece.text[:_LONGEST_NAME]
+        return Check(_name_of(state), name, formula, parts, inputs, piece.is_condition, size)
 
     def _part(self, state: LimitState, formula: Formula) -> int:
         sources = [(state.inputs.get(w), state.responses.get(w)) for w in formula.names]
@@ -122,6 +142,10 @@ class CheckTree:
             self._places[key] = len(self.parts)
             self.parts.append(replace(part, size=part.of(self._values, self._responses).shape[1]))
         return self._places[key]
+
+
+def _name_of(state: LimitState) -> str:
+    return "g" if state.name == OUTPUT else state.name
 
 
 def _gate(on_any: bool, terms: list[Gate | int]) -> Gate | int:

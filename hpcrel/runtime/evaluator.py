@@ -13,6 +13,7 @@ from hpcrel.runtime import tasks
 from hpcrel.runtime.backends.base import Backend
 from hpcrel.runtime.budget import Budget
 from hpcrel.runtime.dispatch import Dispatcher
+from hpcrel.runtime.kept import KeptCalls
 from hpcrel.runtime.problem import Problem, g_of
 from hpcrel.runtime.randomness import Randomness
 from hpcrel.runtime.reuse import EarlierCalls
@@ -21,7 +22,6 @@ from hpcrel.runtime.tasks import Line, Search
 from hpcrel.runtime.worker import PlainTask, Reply, Setup
 from hpcrel.store.journal import Journal, Rows, joined
 from hpcrel.store.responses import StoredResponses, blocks, encode_responses, rows_at_once
-from hpcrel.runtime.kept import KeptCalls
 
 Argument = TypeVar("Argument")
 Value = TypeVar("Value")

@@ -5,25 +5,22 @@ is a hint, which may only shape a surrogate.
 """
 
 import hashlib
-import tempfile
-import weakref
 from collections.abc import Mapping, Sequence
 from dataclasses import dataclass, field
-from functools import cached_property
 from pathlib import Path
-from typing import IO, Any
+from typing import Any
 
 import numpy as np
 
 from hpcrel._arrays import Bools, Floats, Ints
 from hpcrel._errors import InvalidInput, RunError
-from hpcrel.models.responses import Layout, Responses
+from hpcrel.models.responses import Responses
 from hpcrel.runtime.problem import Problem
 from hpcrel.store.folder import differing_parts
 from hpcrel.store.journal import Rows, call_type, joined
 from hpcrel.store.responses import KeyIndex, point_keys
-from hpcrel.store.spool import Spool
 from hpcrel.store.sources import Block, Source, constants_of, opened
+from hpcrel.store.spool import Spool
 
 _FURTHEST = 12.0
 """In standard deviations. Beyond this, a point says nothing about any probability."""

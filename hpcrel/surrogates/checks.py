@@ -13,7 +13,7 @@ import numpy as np
 
 from hpcrel._arrays import Floats, Ints
 from hpcrel.inputs import Inputs
-from hpcrel.models.checks import CheckTree, Gate
+from hpcrel.models.checks import Check, CheckTree, Gate
 from hpcrel.surrogates.gp.model import Form
 from hpcrel.surrogates.gp.process import GaussianProcess
 from hpcrel.surrogates.gp.tuning import LEAST_DOUBT
@@ -92,7 +92,9 @@ class CheckSurrogate:
 
     def predictor(self, u: Floats) -> Callable[[float], Moments]:
         """The same for g less any threshold. In each array, the leading entry stays the same."""
-        blocks = [list(map(self._leading, self.tree.checks, self.moments(u[r]))) for r in self._blocks(u)]
+        blocks = [
+            list(map(self._leading, self.tree.checks, self.moments(u[r]))) for r in self._blocks(u)
+        ]
         tables = [np.concatenate(parts, axis=1) for parts in zip(*blocks, strict=True)]
 
         def at(threshold: float) -> Moments:
@@ -124,7 +126,10 @@ class CheckSurrogate:
         for entries in self.entries:
             columns = np.arange(start, start := start + len(entries))
             stacks.append(np.array(np.broadcast_arrays(table[:, columns], columns)))
-        stacks = [_least_entry(s) if c.in_series else s for c, s in zip(self.tree.checks, stacks, strict=True)]
+        stacks = [
+            _least_entry(s) if c.in_series else s
+            for c, s in zip(self.tree.checks, stacks, strict=True)
+        ]
         return np.asarray(decide(self.tree.root, stacks)[1], dtype=np.int64)
 
     def observed(self, parts: Parts, values: Mapping[str, Floats]) -> list[Floats]:
@@ -133,7 +138,11 @@ class CheckSurrogate:
         for one in filter(self._stays_warped, self.learnt):
             column = parts[one.places[0]][:, one.column]
             column[:] = one.process.warp(column)
-        return [self._scaled(n, self._check(n, parts, values)) for n in range(len(self.entries))]
+        return [self._scaled(*pair) for pair in enumerate(self.values(parts, values))]
+
+    def values(self, parts: Parts, inputs: Mapping[str, Floats]) -> list[Floats]:
+        """Each check's followed entries, on the scale of its parts."""
+        return [self._check(number, parts, inputs) for number in range(len(self.entries))]
 
     def moments(self, u: Floats) -> list[Moments]:
         """A check's standard deviation is how far it moves when its parts move by theirs."""
@@ -154,8 +163,7 @@ class CheckSurrogate:
         """Measured along random directions, at those of these points that are nearest to failing."""
 
         def checks(points: Floats) -> list[Floats]:
-            parts, values = self._parts(points, with_std=False)[0], self.inputs(points)
-            return [self._check(n, parts, values) for n in range(len(self.entries))]
+            return self.values(self._parts(points, with_std=False)[0], self.inputs(points))
 
         step, slopes = 1e-3, []
         moved = [checks(u + step * rng.standard_normal(u.shape)) for _ in range(2)]
@@ -169,15 +177,19 @@ class CheckSurrogate:
 
     def save(self, group: "h5py.Group") -> None:
         arrays = {f"slopes_{n}": slopes for n, slopes in enumerate(self.slopes)}
-        write(group, self.kind, arrays | {f"entries_{n}": e * 1.0 for n, e in enumerate(self.entries)})
+        write(
+            group, self.kind, arrays | {f"entries_{n}": e.astype(float) for n, e in enumerate(self.entries)}
+        )
         for number, one in enumerate(self.learnt):
             one.process.save(own := group.create_group(f"process_{number}"))
             own["places"] = one.places
             own.attrs.update(column=-1 if one.column is None else one.column, offset=one.offset)
 
     @classmethod
-    def load(cls, group: "h5py.Group", form: Form, tree: CheckTree, inputs: Inputs) -> "CheckSurrogate":
-        learnt = []
+    def load(
+        cls, group: "h5py.Group", form: Form, tree: CheckTree, inputs: Inputs
+    ) -> "CheckSurrogate":
+        learnt: list[Learnt] = []
         while (own := group.get(f"process_{len(learnt)}")) is not None:
             column, process = int(own.attrs["column"]), GaussianProcess.load(own, form)
             places, offset = tuple(own["places"][()].tolist()), float(own.attrs["offset"])
@@ -191,8 +203,8 @@ class CheckSurrogate:
         return (slice(start, start + size) for start in range(0, max(1, len(u)), size))
 
     def _distances(self, u: Floats) -> list[Floats]:
-        parts, values = self._parts(u, with_std=False)[0], self.inputs(u)
-        return [self._scaled(n, self._check(n, parts, values)) for n in range(len(self.entries))]
+        checks = self.values(self._parts(u, with_std=False)[0], self.inputs(u))
+        return [self._scaled(*pair) for pair in enumerate(checks)]
 
     def _parts(self, u: Floats, with_std: bool) -> tuple[Parts, Parts]:
         widths = list(map(len, self.part_entries))
@@ -230,7 +242,9 @@ class CheckSurrogate:
         if check.is_learnt_whole:
             return np.reshape(table, (len(table), len(entries)))
         for word, name in check.inputs.items():
-            arguments[word] = values[name][:, entries] if is_screened and values[name].ndim > 1 else values[name]
+            arguments[word] = (
+                values[name][:, entries] if is_screened and values[name].ndim > 1 else values[name]
+            )
         count = len(next(iter(parts.values())))
         found = check.formula.array(arguments)
         return np.broadcast_to(found.reshape(len(found), len(entries)), (count, len(entries)))
@@ -241,7 +255,7 @@ class CheckSurrogate:
         if not self.tree.checks[number].is_learnt_whole or not np.isfinite(distances.sum()):
             distances = np.where(check == 0, -_FAR, np.nan_to_num(distances, nan=_FAR))
             np.clip(distances, -_FAR, _FAR, out=distances)
-        return distances
+        return np.asarray(distances)
 
     def _shift(self, number: int, threshold: float) -> Floats:
         """The distance of each entry at which it equals the threshold."""
@@ -252,7 +266,7 @@ class CheckSurrogate:
         return values / self.slopes[number]
 
     @staticmethod
-    def _leading(check: "Check", moments: Moments) -> Floats:
+    def _leading(check: Check, moments: Moments) -> Floats:
         """Mean, standard deviation and entry: of all entries, or in series of the likeliest."""
         mean, std = moments
         if not check.in_series:

@@ -3,8 +3,10 @@
 from typing import TYPE_CHECKING, Any
 
 from hpcrel._errors import InvalidInput
-from hpcrel.surrogates.gp.envelope import LowerEnvelope
-from hpcrel.surrogates.gp.features import Features, Map
+from hpcrel.inputs import Inputs
+from hpcrel.models.checks import CheckTree
+from hpcrel.surrogates.checks import CheckSurrogate
+from hpcrel.surrogates.envelope import Branch, LowerEnvelope
 from hpcrel.surrogates.gp.model import Form
 from hpcrel.surrogates.gp.process import GaussianProcess
 from hpcrel.surrogates.hdmr import CutHDMR
@@ -19,22 +21,32 @@ if TYPE_CHECKING:
 def load_surrogate(
     group: "h5py.Group",
     *,
-    to_physical: Map | None = None,
-    features: tuple[Features, ...] = (),
+    form: Form | None = None,
+    checks: tuple[CheckTree, Inputs] | None = None,
     estimator: Any = None,
 ) -> Surrogate:
     """A file holds no code, so the keywords give back the code that the surrogate was fitted with.
 
-    A process needs its inputs' `to_physical` and any `features`, and a plug-in its `estimator`.
+    A process needs the functions of its `form`, a surrogate of checks their tree and the inputs too,
+    and a plug-in its `estimator`.
     """
     if group.attrs.get("format_version", FORMAT_VERSION) > FORMAT_VERSION:
         raise InvalidInput("a newer hpcrel saved this surrogate. Upgrade hpcrel to read it.")
-    form = Form(to_physical=to_physical, features=features)
+    form = form or Form()
+
+    def branch(own: "h5py.Group") -> Branch | CheckSurrogate:
+        if own.attrs["surrogate"] != CheckSurrogate.kind:
+            return Branch(GaussianProcess.load(own, form), float(own.attrs["slope"]))
+        if checks is None:
+            raise InvalidInput("this surrogate needs the checks that it was fitted with.")
+        return CheckSurrogate.load(own, form, *checks)
+
     match group.attrs.get("surrogate"):
         case GaussianProcess.kind:
             return GaussianProcess.load(group, form)
         case LowerEnvelope.kind:
-            return LowerEnvelope.load(group, form)
+            branches = [branch(group[f"branch_{number}"]) for number in range(len(group))]
+            return LowerEnvelope(branches, float(group.attrs["inflation"]))
         case CutHDMR.kind:
             return CutHDMR.load(group)
         case NearestNeighbours.kind:

@@ -4,7 +4,7 @@ import pytest
 from sklearn.ensemble import ExtraTreesRegressor
 
 from hpcrel import InvalidInput
-from hpcrel.surrogates.gp.envelope import Branch, LowerEnvelope
+from hpcrel.surrogates.envelope import Branch, LowerEnvelope
 from hpcrel.surrogates.gp.fitting import tune
 from hpcrel.surrogates.gp.model import Data, Form
 from hpcrel.surrogates.gp.process import GaussianProcess

@@ -20,8 +20,8 @@ from hpcrel.runtime.randomness import Randomness
 
 _DID_NOT_PAY = "A surrogate did not pay"
 _NOT_CORRECTED = (
-    "The surrogate is still learning, and the model has not yet corrected it. The wide interval "
-    "is the surrogate's own guess."
+    "The model has not yet corrected the surrogate. The interval is the surrogate's own, widened "
+    "by its errors so far, and leaves out any failure mode that no call has met."
 )
 
 
@@ -31,9 +31,6 @@ class Options(DesignOption, base.SamplingOptions):
 
 def estimates(evaluator: Evaluator, options: Options, random: Randomness) -> Iterator[Estimate]:
     fallback = Fallback(evaluator, options.batch, random.under("fallback"))
-    if evaluator.dimension > tuning.MOST_VARIABLES:
-        yield from fallback.from_scratch(f"There are over {tuning.MOST_VARIABLES} variables")
-        return
     search = ModeSearch(evaluator, options.batch, random)
     while True:
         # Learning
@@ -54,6 +51,7 @@ def estimates(evaluator: Evaluator, options: Options, random: Randomness) -> Ite
         if search.learner.is_full:
             break
         search.learn_from_tests(tests.u, tests.g)
+    evaluator.kept = None
     for estimate in _sample_the_model(fallback, search):
         yield replace(estimate, surrogate=search.surrogate)
 
@@ -71,7 +69,7 @@ def _correct(
     evaluator: Evaluator, options: Options, search: ModeSearch, region: FailureRegion
 ) -> Generator[Estimate, None, Correction]:
     """Test the surrogate with the model, for as long as that is the best use of the calls."""
-    correction = Correction(evaluator, region, f"tests {search.fits}")
+    correction = Correction(evaluator, region, search.branches, f"tests {search.fits}")
     details, warnings = search.details(), _unexplored(search.open_share)
     count = tuning.FIRST_ROUND_SHARE * search.tests_needed
     count = min(tuning.LARGEST_FIRST_ROUND, max(tuning.FEWEST_TESTS, count))
@@ -129,7 +127,9 @@ def _uncorrected(search: ModeSearch) -> Estimate:
         return replace(estimate, doubts=(NO_FAILURE,))
     if search.region is None:
         return estimate
-    return replace(estimate, pf=min(1.0, search.region.pf), ci95=search.region.bounds())
+    return replace(
+        estimate, pf=min(1.0, search.region.pf), ci95=search.region.bounds(search.learner.is_tested)
+    )
 
 
 def _unexplored(open_share: float) -> tuple[str, ...]:

@@ -11,13 +11,15 @@ import numpy as np
 from scipy.special import erfcx
 
 from hpcrel._arrays import Floats, Ints
-from hpcrel.learning.training import ProcessFitter, TrainingSet, form_of, signed
+from hpcrel.learning.training import ProcessFitter, TrainingSet, signed, with_hints
 from hpcrel.methods.auto import tuning
+from hpcrel.methods.auto.check_data import CheckData, check_tree
 from hpcrel.methods.auto.modes import seeds
 from hpcrel.methods.auto.tracing import Trace
 from hpcrel.runtime.evaluator import Evaluator
-from hpcrel.surrogates.gp.envelope import Branch, LowerEnvelope
+from hpcrel.surrogates.envelope import Branch, LowerEnvelope
 from hpcrel.surrogates.gp.model import Data, Form
+from hpcrel.surrogates.gp.subspace import form_for
 
 
 @dataclass
@@ -34,7 +36,7 @@ class _BranchData:
     def fit(self, radius: float) -> Branch:
         if self.fitted is None:
             process = self.fitter.fit(Data(self.u, signed(self.g), radius))
-            gradients = process.gradient(seeds(process)[-tuning.FEWEST_SEEDS :])
+            gradients = process.gradient(seeds(self.u, process.data.y)[-tuning.FEWEST_SEEDS :])
             slope = float(np.median(np.linalg.norm(gradients, axis=1)))
             least = tuning.LEAST_SLOPE * float(np.abs(process.warp(process.data.y)).max())
             self.fitted = Branch(process, max(slope, least) or 1.0)
@@ -42,12 +44,27 @@ class _BranchData:
 
 
 class Branches:
-    def __init__(self, evaluator: Evaluator, training: TrainingSet) -> None:
+    """The first branch learns each check if the model shows them, and g itself if not."""
+
+    def __init__(self, evaluator: Evaluator, training: TrainingSet, form: Form) -> None:
+        """`form` is for the simulator's inputs."""
         self._evaluator, self._training = evaluator, training
-        self._branches: list[_BranchData] = []
+        self._branches: list[_BranchData | CheckData] = []
         self._errors = np.empty(0)
         self._dealt = 0
-        self._open(training.u, training.g, form_of(evaluator))
+        model, calls = evaluator.problem.model, evaluator.kept
+        self._form_of_g = form
+        if not model.limit_states.inputs <= set(model.reads):
+            self._form_of_g = form_for(evaluator.inputs, {*model.reads, *model.limit_states.inputs})
+        self.checks: CheckData | None = None
+        if calls is not None and (tree := check_tree(evaluator, calls, training.u)):
+            self.checks = CheckData(evaluator, calls, tree, with_hints(evaluator, form))
+            self.checks.add(training.u, training.g)
+            self._branches.append(self.checks)
+        else:
+            evaluator.kept = None
+            self._open(training.u, training.g, with_hints(evaluator, self._form_of_g))
+        self.basis = (form if self.checks else self._form_of_g).basis
 
     def __len__(self) -> int:
         return len(self._branches)
@@ -55,25 +72,42 @@ class Branches:
     def fit(self, radius: float) -> LowerEnvelope:
         return LowerEnvelope([data.fit(radius) for data in self._branches], inflation(self._errors))
 
+    def distances(self, surrogate: LowerEnvelope, u: Floats, g: Floats) -> Floats:
+        """What these calls showed, on the scale of each branch. `g` is finite and signed."""
+        rows = []
+        for branch in surrogate.branches:
+            if isinstance(branch, Branch):
+                rows.append(branch.distance(g))
+            else:
+                assert self.checks is not None
+                least = branch.least(self.checks.observed(branch, u))
+                # A failed call has no checks, and one that is not followed may have failed.
+                rows.append(np.where((g <= 0) & (least > 0), -tuning.SAME_MODE, least))
+        return np.array(rows)
+
     def add(self, u: Floats, g: Floats, surrogate: LowerEnvelope, tests: int = 0) -> None:
         """The first `tests` points lie near the limit state, and show how far to trust the fit."""
         if not len(g):
             return
         self._dealt += len(g)
         values = signed(np.append(self._training.g, g))[len(self._training) :]
-        errors, (means, stds) = surrogate.errors(u, values), surrogate.by_branch(u)
+        distances = self.distances(surrogate, u, values)
+        errors, (means, stds) = surrogate.errors(u, distances), surrogate.by_branch(u)
         own_stds = stds / surrogate.inflation
-        owner = self._owners(surrogate, values, errors, own_stds)
+        owner = self._owners(surrogate, values, distances, errors, own_stds)
         for i, (data, branch) in enumerate(zip(self._branches, surrogate.branches, strict=True)):
             data.add(u[owner == i], g[owner == i])
-            # Impute the mean of the normal law above g, or the branch would stay in doubt here.
             censored = (owner != i) & (g > 0) & (means[i] < tuning.CENSORED_WITHIN * stds[i])
+            if not isinstance(branch, Branch):
+                data.add(u[censored], g[censored])
+                continue
+            # Impute the mean of the normal law above g, or the branch would stay in doubt here.
             above = math.sqrt(2 / math.pi) / erfcx(errors[i, censored] / math.sqrt(2))
             imputed = branch.slope * (means[i, censored] + own_stds[i, censored] * above)
             data.add(u[censored], np.maximum(g[censored], branch.process.warp.inverse(imputed)))
         if tests:
-            recent = np.append(self._errors, surrogate.misfits(u[:tests], values[:tests]))
-            self._errors = recent[-max(tests, tuning.RECENT_ERRORS) :]
+            misfits = surrogate.misfits(u[:tests], distances[:, :tests])
+            self._errors = np.append(self._errors, misfits)[-max(tests, tuning.RECENT_ERRORS) :]
 
     def add_branch(self, trace: Trace) -> None:
         """Its values at safe points are imputed: from its plane, well away from zero, or as g."""
@@ -84,18 +118,24 @@ class Branches:
             values = plane.g + (u - plane.u) @ plane.gradient
             kept = np.flatnonzero(values >= values[0] / 2)[: tuning.ANCHORS + u.shape[1]]
             u, g = u[kept], np.maximum(values, g)[kept]
-        form = Form(to_physical=self._evaluator.inputs.to_physical)
-        self._open(np.vstack([u, trace.u]), np.append(g, trace.g), form)
+        self._open(np.vstack([u, trace.u]), np.append(g, trace.g), self._form_of_g)
 
     def _open(self, u: Floats, g: Floats, form: Form) -> None:
         fitter = ProcessFitter(self._evaluator, form, f"branch {len(self)}")
         self._branches.append(_BranchData(u, g, fitter))
 
-    def _owners(self, surrogate: LowerEnvelope, g: Floats, errors: Floats, stds: Floats) -> Ints:
+    def _owners(
+        self, surrogate: LowerEnvelope, g: Floats, distances: Floats, errors: Floats, stds: Floats
+    ) -> Ints:
         """The branch under which each value is the most likely, by Student's law of 3 degrees."""
         if len(self) == 1:
             return np.zeros(len(g), np.int64)
-        slopes = [b.process.warp.log_slope(g) - math.log(b.slope) for b in surrogate.branches]
+        slopes = [
+            branch.process.warp.log_slope(g) - math.log(branch.slope)
+            if isinstance(branch, Branch)
+            else np.log((np.abs(distance) + 1e-300) / (np.abs(g) + 1e-300))
+            for branch, distance in zip(surrogate.branches, distances, strict=True)
+        ]
         log_densities = slopes - np.log(stds) - 2 * np.log1p(errors**2 / 3)
         owners: Ints = self._evaluator.decide(
             f"owners {self._dealt}", lambda: log_densities.argmax(axis=0)

@@ -64,7 +64,9 @@ class CheckData:
         blocks = [surrogate.observed(*block) for block in self._parts(surrogate, u)]
         return [np.vstack(tables) for tables in zip(*blocks, strict=True)]
 
-    def _parts(self, surrogate: CheckSurrogate, u: Floats) -> Iterator[tuple[Parts, dict[str, Floats]]]:
+    def _parts(
+        self, surrogate: CheckSurrogate, u: Floats
+    ) -> Iterator[tuple[Parts, dict[str, Floats]]]:
         for values, responses in self._calls.blocks(u):
             pairs = enumerate(zip(surrogate.tree.parts, surrogate.part_entries, strict=True))
             yield {n: part.of(values, responses)[:, kept] for n, (part, kept) in pairs}, values
@@ -78,7 +80,9 @@ class CheckData:
             return [((place,), 0 if size == 1 else None) for place, size in enumerate(sizes)]
         return [(tuple(range(len(sizes))), None)]
 
-    def _learn(self, parts: Parts, places: tuple[int, ...], column: int | None, radius: float) -> Learnt:
+    def _learn(
+        self, parts: Parts, places: tuple[int, ...], column: int | None, radius: float
+    ) -> Learnt:
         """A response may have no value at some calls, as beyond collapse."""
         y = np.hstack([parts[place] for place in places])
         y = y if column is None else y[:, column, None]
@@ -93,7 +97,7 @@ class CheckData:
         else:
             offset = float(np.median(y[np.argsort(np.abs(g))[: max(4, len(g) // 4)]]))
             data = Data(u, y[:, 0] - offset, radius)
-        name = f"part {places[0]} {column} of {len(self.g)}"
+        name = f"part {places[0]} {column}"
         fitter = ProcessFitter(self._evaluator, self._form, name)
         fitter = self._fitters.setdefault((places, column), fitter)
         return Learnt(fitter.fit(data), places, column, offset)
@@ -102,15 +106,18 @@ class CheckData:
         """Of a long array of checks, those that come nearest to failing and differ from the rest."""
         whole, entries = self._whole, list(self._whole.entries)
         checks = whole.tree.checks
-        long = [n for n, c in enumerate(checks) if c.may_be_screened and c.size > tuning.MOST_ENTRIES]
+        long = [
+            n for n, c in enumerate(checks) if c.may_be_screened and c.size > tuning.MOST_ENTRIES
+        ]
         if not long:
             return entries
-        unscaled = replace(whole, slopes=[np.ones(check.size) for check in checks])
         first: list[Floats] = []
         lowest = [np.full(check.size, np.inf) for check in checks]
         for block in self._parts(whole, self.u):
-            tables = unscaled.values(*block)
-            lowest = [np.fmin(low, np.fmin.reduce(t)) for low, t in zip(lowest, tables, strict=True)]
+            tables = whole.values(*block)
+            lowest = [
+                np.fmin(low, np.fmin.reduce(t)) for low, t in zip(lowest, tables, strict=True)
+            ]
             first = first or [table[: tuning.SCREENING_CALLS].copy() for table in tables]
         for number in long:
             entries[number] = _unlike_and_low(first[number], lowest[number])
@@ -119,12 +126,16 @@ class CheckData:
 
 def _unlike_and_low(sample: Floats, lowest: Floats) -> Ints:
     """An entry that rises and falls with a likelier one adds nothing to it."""
-    known = sample[np.isfinite(sample).all(axis=1)] if np.isfinite(sample).all(axis=1).any() else np.nan_to_num(sample)
+    known = (
+        sample[np.isfinite(sample).all(axis=1)]
+        if np.isfinite(sample).all(axis=1).any()
+        else np.nan_to_num(sample)
+    )
     centre, spread = known.mean(axis=0), known.std(axis=0) + 1e-300
     shapes = (known - centre) / spread / np.sqrt(len(known))
     # An entry counts by its usual margin, or by how near it has come, whichever ranks it higher.
     ranks = [np.argsort(np.argsort(score / spread, kind="stable")) for score in (centre, lowest)]
-    waiting, kept = np.argsort(np.minimum(*ranks), kind="stable"), []
+    waiting, kept = np.argsort(np.minimum(*ranks), kind="stable"), list[int]()
     while len(waiting) and len(kept) < tuning.MOST_ENTRIES:
         kept.append(waiting[0])
         is_unlike = shapes[:, waiting[0]] @ shapes[:, waiting[1:]] < tuning.SAME_CHECK

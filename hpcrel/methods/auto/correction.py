@@ -12,13 +12,15 @@ from scipy.special import ndtr
 from hpcrel._arrays import Bools, Floats, Ints
 from hpcrel.learning.training import finite, signed
 from hpcrel.methods.auto import tuning
-from hpcrel.methods.auto.branches import inflation
+from hpcrel.methods.auto.branches import Branches, inflation
+from hpcrel.methods.auto.governing import governing_checks
 from hpcrel.methods.auto.modes import design_point
-from hpcrel.methods.auto.region import FailureRegion
+from hpcrel.methods.auto.region import FailureRegion, Sample
 from hpcrel.numerics.averages import Average, from_errors, mean
 from hpcrel.numerics.population import BLOCK
 from hpcrel.numerics.weighted_samples import Stratum, WeightedSamples, supported
 from hpcrel.runtime.evaluator import Evaluator
+from hpcrel.surrogates.checks import CheckSurrogate
 
 # These set only how finely the sensitivities and the curve of pf are drawn.
 _WEIGHTED_POINTS = 4 * BLOCK
@@ -26,7 +28,10 @@ _THRESHOLDS = 24
 
 
 class Correction:
-    def __init__(self, evaluator: Evaluator, region: FailureRegion, label: str) -> None:
+    def __init__(
+        self, evaluator: Evaluator, region: FailureRegion, branches: Branches, label: str
+    ) -> None:
+        self._branches = branches
         self._evaluator, self._region, self._label = evaluator, region, label
         self._surrogate, self._integrator = region.surrogate, region.integrator()
         self._on_sample = self._surrogate.predictor(region.sample.u)
@@ -44,14 +49,17 @@ class Correction:
         g = self._evaluator.points(u)
         self.u, self.g = np.vstack([self.u, u]), np.append(self.g, g)
         self._weights = np.append(self._weights, table[:, -1])
-        errors = self._surrogate.misfits(u, signed(self.g)[-len(g) :])
+        distances = self._branches.distances(self._surrogate, u, signed(self.g)[-len(g) :])
+        errors = self._surrogate.misfits(u, distances)
         self._errors = np.append(self._errors, errors)
         self._on_tests = self._surrogate.predictor(self.u)
 
     def estimate(self, target_cov: float) -> tuple[Average, dict[str, float]]:
         """The surrogate's own probability is sampled until its error is small beside the target."""
         may_stop = self._factor(self._region.pf).cov < target_cov
-        surrogate_pf = self._integrator.probability(target_cov / 5 if may_stop else math.inf)
+        surrogate_pf = self._integrator.probability(
+            tuning.SAMPLING_SHARE * target_cov if may_stop else math.inf
+        )
         factor = self._factor(surrogate_pf.value)
         wrong = (self.g <= 0) != (self._on_tests(0.0)[0] <= 0)
         details = {"tests": len(self), "disagreements": int(wrong.sum())}
@@ -100,7 +108,16 @@ class Correction:
 
         low, high = np.quantile(finite(self.g), [0.03, 0.97])
         point = design_point(self._surrogate, self._region.random.generator("design point"))
-        return WeightedSamples(failures, supported(np.linspace(low, high, _THRESHOLDS), at), point)
+        curve = supported(np.linspace(low, high, _THRESHOLDS), at)
+        return WeightedSamples(failures, curve, point, modes=self._modes(sample, at(0.0)))
+
+    def _modes(self, sample: Sample, pf: Average) -> list[tuple[str, Average]]:
+        checks, data = self._surrogate.branches[0], self._branches.checks
+        if not isinstance(checks, CheckSurrogate) or data is None or not pf.value:
+            return []
+        tests = Sample(self.u, self._weights, *self._on_tests(0.0))
+        seen, failed = data.observed(checks, self.u), (self.g <= 0).astype(float)
+        return governing_checks(checks, self._surrogate.inflation, sample, tests, seen, failed, pf)
 
     def _terms(self, threshold: float) -> Floats:
         centre, std = self._on_tests(threshold)

@@ -1,24 +1,27 @@
 """The surrogate's design points, which are where its failure modes are likeliest."""
 
 import math
+from collections.abc import Callable
 
 import numpy as np
 from scipy.optimize import NonlinearConstraint, minimize
 from scipy.special import log_ndtr
 
-from hpcrel._arrays import Floats
+from hpcrel._arrays import Floats, Ints
 from hpcrel.learning.exploring import directions
 from hpcrel.methods.auto import tuning
+from hpcrel.numerics.differences import forward_differences
 from hpcrel.numerics.shifted_normals import ShiftedNormals
-from hpcrel.surrogates.gp.envelope import Branch, LowerEnvelope
-from hpcrel.surrogates.gp.process import GaussianProcess
+from hpcrel.surrogates.checks import CheckSurrogate
+from hpcrel.surrogates.envelope import Branch, LowerEnvelope
+
+_STEP = 1e-3
 
 
-def seeds(process: GaussianProcess) -> Floats:
-    """Calls in or near its failure region, in the order in which they were made."""
-    g = process.data.y
+def seeds(u: Floats, g: Floats) -> Floats:
+    """Calls in or near the failure region, in the order in which they were made."""
     lowest = np.argsort(g, kind="stable")[: max(tuning.FEWEST_SEEDS, np.count_nonzero(g <= 0))]
-    return process.data.u[np.sort(lowest)[:: -(-len(lowest) // tuning.MOST_SEEDS)]]
+    return u[np.sort(lowest)[:: -(-len(lowest) // tuning.MOST_SEEDS)]]
 
 
 def mode_density(surrogate: LowerEnvelope, rng: np.random.Generator) -> ShiftedNormals | None:
@@ -42,8 +45,8 @@ def design_point(surrogate: LowerEnvelope, rng: np.random.Generator) -> Floats |
         return None
 
     def gradient(u: Floats) -> Floats:
-        lowest = min(surrogate.branches, key=lambda b: b.process.predict(u[None])[0] / b.slope)
-        return lowest.process.gradient(u[None]) / lowest.slope
+        lowest = min(surrogate.branches, key=lambda branch: branch.predict(u[None])[0])
+        return _gradient(lowest, u)[None]
 
     fails = NonlinearConstraint(lambda u: surrogate.predict(u[None])[0], -math.inf, 0.0, gradient)
     found = minimize(  # type: ignore[call-overload]
@@ -59,30 +62,79 @@ def design_point(surrogate: LowerEnvelope, rng: np.random.Generator) -> Floats |
 
 def fails_near(surrogate: LowerEnvelope, u: Floats) -> bool:
     """Whether a short step from this point, down any branch, reaches failure."""
-    gradients = np.vstack([branch.process.gradient(u[None]) for branch in surrogate.branches])
+    gradients = np.vstack([_gradient(branch, u) for branch in surrogate.branches])
     steps = gradients / (np.linalg.norm(gradients, axis=1, keepdims=True) + 1e-300)
     return bool(surrogate.predict(np.vstack([u, u - tuning.SAME_MODE * steps])).min() <= 0)
 
 
 def _rough_design_points(surrogate: LowerEnvelope, rng: np.random.Generator) -> Floats:
     """Of every branch, nearest first."""
-    points = np.vstack([_hlrf(branch, rng) for branch in surrogate.branches])
+    points = np.vstack([_search(branch, rng) for branch in surrogate.branches])
     return points[np.argsort(np.linalg.norm(points, axis=1), kind="stable")]
 
 
-def _hlrf(branch: Branch, rng: np.random.Generator) -> Floats:
+def _gradient(branch: Branch | CheckSurrogate, u: Floats) -> Floats:
+    if isinstance(branch, Branch):
+        return np.asarray(branch.process.gradient(u[None])[0] / branch.slope)
+    return forward_differences(branch.predict, u, _STEP).gradient
+
+
+def _search(branch: Branch | CheckSurrogate, rng: np.random.Generator) -> Floats:
+    """From the lowest calls and from far points; with checks, also from the origin for each."""
+    known = (branch.process if isinstance(branch, Branch) else branch.learnt[0].process).data.u
+    far = tuning.START_RADIUS * directions(rng, tuning.FAR_STARTS, known.shape[1])
+    if isinstance(branch, Branch):
+        process, starts = branch.process, np.vstack([seeds(known, branch.process.data.y), far])
+        return _hlrf(
+            starts,
+            branch.predict,
+            lambda u: (branch.predict(u), process.gradient(u) / branch.slope),
+        )
+    starts = np.vstack([seeds(known, branch.predict(known)), far])
+    count = sum(map(len, branch.entries))
+    checks = np.append(np.arange(count), branch.leaders(starts))
+    starts = np.vstack([np.zeros((count, known.shape[1])), starts])
+    return _hlrf(starts, branch.predict, lambda u: _tangents(branch, u, checks))
+
+
+def _tangents(surrogate: CheckSurrogate, u: Floats, checks: Ints) -> tuple[Floats, Floats]:
+    """The value and gradient of one check at each point.
+
+    One set of differences gives the gradient of every check. So it is taken at a few of the
+    likeliest points, spread out, and each point borrows that of the nearest.
+    """
+    values = surrogate.by_check(u)[np.arange(len(u)), checks]
+    distances = np.linalg.norm(u, axis=1) + np.maximum(values, 0.0)
+    is_likely = distances <= distances.min() + tuning.LIKELY_WITHIN
+    gradients, gaps, anchor = np.zeros_like(u), np.full(len(u), math.inf), int(distances.argmin())
+    for _ in range(max(tuning.FEWEST_ANCHORS, tuning.DIFFERENCES_A_STEP // (u.shape[1] + 1))):
+        jacobian = forward_differences(surrogate.by_check, u[anchor], _STEP).gradient
+        apart = np.linalg.norm(u - u[anchor], axis=1)
+        gradients[apart < gaps] = jacobian.T[checks[apart < gaps]]
+        gaps = np.minimum(gaps, apart)
+        anchor = int(np.argmax(gaps * is_likely))
+        if gaps[anchor] * is_likely[anchor] < tuning.SAME_MODE / 2:
+            break
+    return values, gradients
+
+
+def _hlrf(
+    u: Floats,
+    margin: Callable[[Floats], Floats],
+    tangents: Callable[[Floats], tuple[Floats, Floats]],
+) -> Floats:
     """The best point of each search that came near failure. Half steps damp the zigzag."""
-    process = branch.process
-    far = tuning.START_RADIUS * directions(rng, tuning.FAR_STARTS, process.data.u.shape[1])
-    u = np.vstack([seeds(process), far])
     best, nearest = u.copy(), np.full(len(u), math.inf)
     for step in range(tuning.HLRF_STEPS + 1):
-        mean, gradients = process.predict(u), process.gradient(u)
-        lengths = np.maximum(np.linalg.norm(gradients, axis=1), 1e-6 * branch.slope)
+        values, gradients = tangents(u)
+        lengths = np.maximum(np.linalg.norm(gradients, axis=1), 1e-6)
         radii = np.linalg.norm(u, axis=1)
-        better = (mean <= tuning.NEARLY_FAILS * lengths) & (radii < nearest)
+        is_near = np.maximum(values, margin(u)) <= tuning.NEARLY_FAILS * lengths
+        better = is_near & (radii < nearest)
         best[better], nearest[better] = u[better], radii[better]
         alpha = -gradients / lengths[:, None]
-        beta = np.clip(np.sum(alpha * u, axis=1) + mean / lengths, 0, tuning.FURTHEST_DESIGN_POINT)
+        beta = np.clip(
+            np.sum(alpha * u, axis=1) + values / lengths, 0, tuning.FURTHEST_DESIGN_POINT
+        )
         u = u + (0.5 if step % 2 else 1.0) * (beta[:, None] * alpha - u)
     return np.compress(np.isfinite(nearest), best, axis=0)

@@ -10,11 +10,11 @@ from scipy.special import ndtr
 from hpcrel._arrays import Floats
 from hpcrel.methods.auto import tuning
 from hpcrel.methods.auto.modes import mode_density
-from hpcrel.numerics.population import BLOCK, RegionSampler, fit_density
+from hpcrel.numerics.population import BLOCK, Region, RegionSampler, fit_density
 from hpcrel.numerics.shifted_normals import ShiftedNormals
 from hpcrel.runtime.evaluator import Evaluator
 from hpcrel.runtime.randomness import Randomness
-from hpcrel.surrogates.gp.envelope import LowerEnvelope, likeliest
+from hpcrel.surrogates.envelope import LowerEnvelope, likeliest
 
 
 @dataclass(frozen=True)
@@ -97,7 +97,7 @@ class FailureRegion:
         if density is None:
             return None
         if modes and density.centres.any():
-            density = density.mixed_with(modes, tuning.SHARE_OF_MODES)
+            density = _best_mixture(density, modes, possible_failure, rng)
         region = cls(evaluator, surrogate, density, random)
         return region if region.pf > 0 else None
 
@@ -105,16 +105,14 @@ class FailureRegion:
         u = self.density.draw(self.random.generator(*purpose), count)
         return Sample(u, self.density.weights(u), *self.surrogate.predict_with_std(u))
 
-    def bounds(self) -> tuple[float, float]:
-        """Wide ones, for a surrogate that the model has not tested."""
-        sample, factor = self.sample, tuning.UNCORRECTED_FACTOR
-        low, high = (
-            float(
-                np.mean(sample.weights * (sample.mean + side * tuning.SURPRISE * sample.std <= 0))
-            )
-            for side in (1, -1)
-        )
-        return min(low, self.pf) / factor, min(1.0, max(high, self.pf) * factor)
+    def bounds(self, is_tested: bool) -> tuple[float, float]:
+        """For a surrogate that the model has not corrected: its own band, and a factor beyond."""
+        sample, ends = self.sample, []
+        factor = tuning.TESTED_FACTOR if is_tested else tuning.UNTESTED_FACTOR
+        for side in (1, -1):
+            fails = sample.mean + side * tuning.UNCORRECTED_BAND * sample.std <= 0
+            ends.append(float(np.mean(sample.weights * fails)))
+        return min(ends[0], self.pf) / factor, min(1.0, max(ends[1], self.pf) * factor)
 
     def integrator(self) -> RegionSampler:
         failure = partial(_failure, self.surrogate, 1.0)
@@ -123,6 +121,17 @@ class FailureRegion:
     def tests_needed(self) -> float:
         variance = self.sample.variance(self.sample.mean, self.sample.std)
         return math.inf if self.pf < 1e-100 else variance / (tuning.PLANNED_COV * self.pf) ** 2
+
+
+def _best_mixture(
+    fitted: ShiftedNormals, modes: ShiftedNormals, region: Region, rng: np.random.Generator
+) -> ShiftedNormals:
+    """With many modes or variables, the design points make a better density than any fit."""
+    even = fitted.mixed_with(modes, 0.5)
+    u = even.draw(rng, BLOCK // 2)
+    squares = even.weights(u) * region(u)[1] ** 2
+    mixtures = [fitted.mixed_with(modes, share) for share in tuning.SHARES_OF_MODES]
+    return min(mixtures, key=lambda mixture: float(squares @ mixture.weights(u)))
 
 
 def _failure(surrogate: LowerEnvelope, caution: float, u: Floats) -> tuple[Floats, Floats]:

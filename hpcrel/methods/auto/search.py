@@ -18,7 +18,8 @@ from hpcrel.methods.auto.region import FailureRegion
 from hpcrel.methods.auto.tracing import Tracer
 from hpcrel.runtime.evaluator import Evaluator
 from hpcrel.runtime.randomness import Randomness
-from hpcrel.surrogates.gp.envelope import LowerEnvelope
+from hpcrel.surrogates.envelope import LowerEnvelope
+from hpcrel.surrogates.gp.subspace import form_for
 
 
 class ModeSearch:
@@ -27,18 +28,22 @@ class ModeSearch:
     """To correct this surrogate to the planned CoV."""
 
     def __init__(self, evaluator: Evaluator, batch: int, random: Randomness) -> None:
-        self._evaluator, dimension = evaluator, evaluator.dimension
+        self._evaluator, form = evaluator, form_for(evaluator.inputs, evaluator.problem.model.reads)
+        dimension = form.basis.size(evaluator.dimension)
         schedule = Schedule(
             first_size=max(SMALLEST_FIRST_DESIGN, dimension + tuning.FIRST_SPARE_POINTS),
             growth=tuning.GROWTH,
             fewest_explorers=1,
+            fewest_learnt=tuning.FEWEST_LEARNT,
             fewest_rounds=tuning.FEWEST_ROUNDS,
             most_points=tuning.MOST_POINTS + tuning.MOST_POINTS_A_VARIABLE * dimension,
         )
+        evaluator.keep_calls()
         training = TrainingSet(evaluator)
         self.learner = ActiveLearner(evaluator, training, schedule, batch, random)
         self._random = self.learner.random
-        self._branches = Branches(evaluator, training)
+        self.branches = Branches(evaluator, training, form)
+        self.learner.basis = self.branches.basis
         self._fruitless_traces = self._probes = self.fits = 0
         self.open_share = 1.0
         self.region: FailureRegion | None = None
@@ -46,12 +51,12 @@ class ModeSearch:
 
     @property
     def has_too_many_modes(self) -> bool:
-        return len(self._branches) > tuning.MOST_BRANCHES
+        return len(self.branches) > tuning.MOST_BRANCHES
 
     def details(self) -> dict[str, float]:
         return {
             "design_points": len(self.learner.training),
-            "branches": len(self._branches),
+            "branches": len(self.branches),
             "probes": self._probes,
             "open_share": self.open_share,
         }
@@ -65,14 +70,16 @@ class ModeSearch:
         sample = self.region.sample
         wrong_sign = ndtr(-np.abs(sample.mean) / sample.band(tuning.CAUTION))
         # The root gives minor modes their turn.
-        rule = SampledClusterCentres(sample.u, np.sqrt(sample.weights) * wrong_sign)
+        rule = SampledClusterCentres(
+            sample.u, np.sqrt(sample.weights) * wrong_sign, self.branches.basis
+        )
         self._absorb(*self.learner.refine(rule))
 
     def choose_probes(self, region: FailureRegion) -> Floats:
         """Those still needed. This also measures `open_share`."""
         self._evaluator.stage = "probing for other failure modes"
         allowed = tuning.OPEN_SHARE_AFTER_PROBING if self._probes else tuning.OPEN_SHARE
-        most = tuning.PROBES_A_BRANCH * len(self._branches) - self._probes
+        most = tuning.PROBES_A_BRANCH * len(self.branches) - self._probes
         u, self.open_share = self.learner.choose_probes(
             region.pf, self.surrogate.predict, allowed, most if self._may_trace else 0
         )
@@ -102,7 +109,7 @@ class ModeSearch:
             f"surprises {self.fits}", lambda: (g <= 0) & (mean > margin)
         )
         expected = ~unexpected
-        self._branches.add(u[expected], g[expected], self.surrogate, int(expected[:tests].sum()))
+        self.branches.add(u[expected], g[expected], self.surrogate, int(expected[:tests].sum()))
         u, g = u[unexpected], g[unexpected]
         for number, i in enumerate(np.argsort(np.linalg.norm(u, axis=1), kind="stable")):
             self._trace(u[i], float(g[i]), self._random.under("trace", self.fits, number))
@@ -115,15 +122,15 @@ class ModeSearch:
             trace = Tracer(self._evaluator, self.surrogate, random, distance).follow(u, g)
             self._fruitless_traces += trace is None
         if trace is None:
-            self._branches.add(u[None], np.array([g]), self.surrogate)
+            self.branches.add(u[None], np.array([g]), self.surrogate)
             return
-        self._branches.add_branch(trace)
+        self.branches.add_branch(trace)
         self.learner.training.add(trace.u[1:], trace.g[1:])
-        self.surrogate = self._branches.fit(self.learner.radius)
+        self.surrogate = self.branches.fit(self.learner.radius)
 
     def _refit(self) -> None:
         self.fits += 1
-        self.surrogate = self._branches.fit(self.learner.radius)
+        self.surrogate = self.branches.fit(self.learner.radius)
         previous = self.region.density if self.region else None
         random = self._random.under("region", self.fits)
         self.region = region = FailureRegion.find(self._evaluator, self.surrogate, random, previous)

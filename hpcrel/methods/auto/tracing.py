@@ -12,7 +12,7 @@ from hpcrel.numerics.design_point import DesignPoint, has_direction
 from hpcrel.numerics.differences import forward_differences
 from hpcrel.runtime.evaluator import Evaluator
 from hpcrel.runtime.randomness import Randomness
-from hpcrel.surrogates.gp.envelope import LowerEnvelope
+from hpcrel.surrogates.envelope import LowerEnvelope
 
 
 class Trace(NamedTuple):

@@ -8,15 +8,13 @@ of the inputs.
 PLANNED_COV = 0.042
 """Every stage aims at this whatever the target, so that a tighter target continues the run. It is
 below the default target, so that most runs stop at their first estimate."""
-MOST_VARIABLES = 120
-"""Beyond this, the design that a surrogate needs takes too long to fit."""
 
 # Learning
 FIRST_SPARE_POINTS = 10
 """The first design fixes a plane, and has this many points over to judge it."""
 GROWTH = 0.2
 """A round's share of the design. It bounds the calls that the last round can waste."""
-FEWEST_ROUNDS = 2
+FEWEST_ROUNDS, FEWEST_LEARNT = 2, 16
 """The second round tests what the first taught."""
 MOST_POINTS, MOST_POINTS_A_VARIABLE = 600, 5
 """The design is full at the sum of these, since a fit costs the cube of its size."""
@@ -28,6 +26,15 @@ RECENT_ERRORS, WILDEST_ERROR = 16, 5.0
 """Two rounds of errors inflate the standard deviation. One wilder than this says that one place is
 wrong, and not that all are."""
 
+# Learning each check
+MOST_PROCESSES = 6
+"""Beyond this many, checks share a process, since each costs a fit and a prediction."""
+MOST_ENTRIES, MOST_UNSCREENED = 400, 4000
+"""Of an array of checks, this many are followed. Where none can be left out, and there are more
+than the second number, g is learnt as a whole."""
+SCREENING_CALLS, SAME_CHECK = 64, 0.9995
+"""Two entries count as one if they correlate so closely over this many calls."""
+
 # When to stop learning
 ALWAYS_AFFORDABLE = 32
 """So many tests cost no more than the few rounds of learning that could save some of them."""
@@ -37,12 +44,16 @@ DESIGN_FOR_ONE_TEST_A_POINT = 400
 over this, within those bounds: a small design improves quickly, and a large one slowly."""
 
 # The surrogate's failure region
-SHARE_OF_MODES = 0.25
-"""Of the density goes to the design points, so that no mode depends on a sampler's luck."""
+SHARES_OF_MODES = (0.25, 0.55, 0.85)
+"""One of these shares of the density goes to the design points, so that no mode depends on a
+sampler's luck. The rest keeps room for what they miss."""
 MOST_SEEDS, FEWEST_SEEDS, FAR_STARTS, START_RADIUS = 48, 8, 12, 4.0
 """Design points are sought from the lowest calls, and from far points where no call has been."""
 HLRF_STEPS, FURTHEST_DESIGN_POINT, NEARLY_FAILS = 4, 10.0, 0.3
 """The density needs only rough design points, within this distance of the limit state."""
+DIFFERENCES_A_STEP, FEWEST_ANCHORS, LIKELY_WITHIN = 2000, 2, 2.0
+"""With checks, a step of that search spends about so many predictions on gradients, at points that
+are within this distance of being the likeliest."""
 SAME_MODE = 1.0
 """Nearer than this, two points belong to one mode: a component of the density covers both."""
 LEAST_SLOPE = 0.01
@@ -77,7 +88,7 @@ CENSORED_WITHIN = 4.0
 """A branch within this many standard deviations of failing at a safe point learns from it."""
 
 # Correction
-FEWEST_TESTS, LARGEST_FIRST_ROUND, MOST_TESTS = 24, 2000, 10_000
+FEWEST_TESTS, LARGEST_FIRST_ROUND, MOST_TESTS = 16, 2000, 10_000
 """Fewer tests give no error bar, and more cost as much as sampling the model."""
 FIRST_ROUND_SHARE, TEST_GROWTH = 0.8, 0.25
 """The first round makes this share of the planned tests, since the plan errs high. Later rounds
@@ -87,7 +98,7 @@ TEST_SHARES = (0.35, 0.4, 0.15, 0.1)
 The last two are a defensive mixture, which bounds the weights."""
 CANDIDATES_A_TEST = 40
 """So many that a test's weight hardly depends on the other candidates."""
-UNTESTED = 0.6
+UNTESTED = 0.4
 """n tests can all miss a share of about this over n of the limit state, so the CoV includes it."""
 SMALLEST_FAULT = 0.004
 """A tenth of the planned CoV. One test that moves pf by less does not refute the surrogate."""
@@ -95,8 +106,13 @@ TEST_OVERRUN = 1.5
 """Tests may overrun what is affordable by this factor, since stopping wastes those made."""
 TESTS_WORTH_LEARNING, TESTS_A_POINT_WORTH_LEARNING = 160, 2
 """Once the tests outnumber both, they would improve the surrogate more than the estimate."""
-UNCORRECTED_FACTOR = 10.0
-"""Widens the interval of an uncorrected surrogate, for a few modes that are not found yet."""
+SAMPLING_SHARE = 0.25
+"""The surrogate is sampled until its error is this share of the target, which adds 3% to the CoV."""
+UNCORRECTED_BAND, UNTESTED_FACTOR, TESTED_FACTOR = 2.5, 10.0, 1.15
+"""Without the correction, the interval moves the limit state by this many standard deviations, and
+widens by a factor. That is large until rounds of new calls have measured the surrogate's errors."""
+SMALLEST_MODE, MOST_MODES_LISTED = 0.01, 100
+"""The result lists the checks that hold this share of pf."""
 
 # Sampling the model
 FAMILIES = 40

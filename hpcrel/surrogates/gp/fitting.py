@@ -34,7 +34,7 @@ def tune(data: Data, form: Form, previous: Settings | None = None) -> Settings:
 
 
 def _has_points_for_each_rate(data: Data, form: Form) -> bool:
-    return len(data.u) >= tuning.POINTS_A_RATE * len(data.u.T)
+    return len(data.u) >= tuning.POINTS_A_RATE * form.basis.size(data.u.shape[1])
 
 
 def prior_settings(data: Data, form: Form) -> Settings:
@@ -78,7 +78,9 @@ class _Search:
         u, columns = self._gradient_points(), sketch(self._best.coefficients)
         # With several responses, the points take turns among their mixtures.
         coefficients = columns.T[np.arange(len(u)) % columns.shape[1]]
-        geometry = Geometry.of(self._form.basis.project(self._best.kernel.gradients(u, coefficients)))
+        geometry = Geometry.of(
+            self._form.basis.project(self._best.kernel.gradients(u, coefficients))
+        )
         price = 0.0 if self._settings.geometry.is_fitted else self._price
         return self._try(replace(self._settings, geometry=geometry), self._best.parameters, price)
 
@@ -102,7 +104,7 @@ class _Search:
 
     @property
     def _price(self) -> float:
-        return tuning.PRICE_OF_A_DIRECTION * (len(self._data.u.T) - 1)
+        return tuning.PRICE_OF_A_DIRECTION * (len(self._settings.geometry.relevance) - 1)
 
     def _try(self, settings: Settings, start: Floats | None, price: float = 0.0) -> float:
         posterior, to_beat = self._posterior(settings), self._best.cost - price

@@ -77,7 +77,10 @@ class Form:
         """The stationary term comes first."""
         richness = TRENDS.index(self.trend)
         w = self.basis.project(u)
-        terms = [Stationary(w, correlation, geometry), Linear(w, polynomial(min(richness, 2), geometry))]
+        terms = [
+            Stationary(w, correlation, geometry),
+            Linear(w, polynomial(min(richness, 2), geometry)),
+        ]
         if richness >= TRENDS.index("full-quadratic"):
             terms.append(Products(w))
         total = Sum([Projected(term, self.basis) for term in terms])

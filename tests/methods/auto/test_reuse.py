@@ -69,7 +69,11 @@ def test_hints_of_a_like_model_save_calls_where_the_shape_is_hard_to_learn(tmp_p
 
 @pytest.mark.parametrize(("std", "limit"), [(1.1, 3), (1, 3.3)])
 def test_a_changed_question_costs_little_more_than_its_tests(first, std, limit, tmp_path):
-    job = {"inputs": INPUTS | {"a": NORMAL | {"std": std}}, "model": DEMAND, "g": f"{limit} - demand"}
+    job = {
+        "inputs": INPUTS | {"a": NORMAL | {"std": std}},
+        "model": DEMAND,
+        "g": f"{limit} - demand",
+    }
     result = hpcrel.run(**job, reuse=first, max_calls=40, out=tmp_path)
     assert result.status == "converged"
     assert result.pf == pytest.approx(ndtr(-limit / np.hypot(std, 0.3)), rel=4 * result.cov)

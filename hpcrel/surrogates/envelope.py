@@ -1,13 +1,13 @@
 """A limit state that is the least of several smooth branches, each a process of its own."""
 
-from collections.abc import Callable
+from collections.abc import Callable, Sequence
 from dataclasses import dataclass
 from typing import TYPE_CHECKING
 
 import numpy as np
 
 from hpcrel._arrays import Floats
-from hpcrel.surrogates.gp.model import Form
+from hpcrel.surrogates.checks import CheckSurrogate, Moments
 from hpcrel.surrogates.gp.process import GaussianProcess
 from hpcrel.surrogates.gp.tuning import LEAST_DOUBT
 from hpcrel.surrogates.protocol import write
@@ -25,6 +25,18 @@ class Branch:
     def distance(self, g: Floats) -> Floats:
         return self.process.warp(g) / self.slope
 
+    def predict(self, u: Floats) -> Floats:
+        return self.process.predict(u) / self.slope
+
+    def predictor(self, u: Floats) -> Callable[[float], Moments]:
+        """The mean and standard deviation for g less any threshold."""
+        mean, std = np.divide(self.process.predict_with_std(u), self.slope)
+        return lambda threshold: (mean - self.distance(np.array([threshold])), std)
+
+    def save(self, group: "h5py.Group") -> None:
+        self.process.save(group)
+        group.attrs["slope"] = self.slope
+
 
 @dataclass(frozen=True)
 class LowerEnvelope:
@@ -32,53 +44,50 @@ class LowerEnvelope:
 
     kind = "lower-envelope"
 
-    branches: list[Branch]
+    branches: Sequence[Branch | CheckSurrogate]
     inflation: float = 1.0
     """Of every standard deviation, because new points were further off than it claimed."""
 
     def predict(self, u: Floats) -> Floats:
-        return np.asarray(np.min([b.process.predict(u) / b.slope for b in self.branches], axis=0))
+        return np.asarray(np.min([branch.predict(u) for branch in self.branches], axis=0))
 
-    def by_branch(self, u: Floats) -> tuple[Floats, Floats]:
+    def by_branch(self, u: Floats) -> Moments:
         """Means and standard deviations, with a row for each branch."""
-        table = np.array([np.divide(b.process.predict_with_std(u), b.slope) for b in self.branches])
-        return table[:, 0], self.inflation * table[:, 1]
+        return self._by_branch(u)(0.0)
 
-    def predict_with_std(self, u: Floats) -> tuple[Floats, Floats]:
+    def predict_with_std(self, u: Floats) -> Moments:
         """Those of the branch that is most likely to fail."""
         return likeliest(*self.by_branch(u))
 
-    def predictor(self, u: Floats) -> Callable[[float], tuple[Floats, Floats]]:
+    def predictor(self, u: Floats) -> Callable[[float], Moments]:
         """The same for g less any threshold."""
-        means, stds = self.by_branch(u)
-        return lambda threshold: likeliest(means - self._distances(np.array([threshold])), stds)
+        at = self._by_branch(u)
+        return lambda threshold: likeliest(*at(threshold))
 
-    def errors(self, u: Floats, g: Floats) -> Floats:
-        """In standard deviations before inflation, with a row for each branch."""
+    def errors(self, u: Floats, distances: Floats) -> Floats:
+        """In standard deviations before inflation. Both have a row for each branch."""
         means, stds = self.by_branch(u)
-        return self.inflation * (self._distances(g) - means) / stds
+        return self.inflation * (distances - means) / stds
 
-    def misfits(self, u: Floats, g: Floats) -> Floats:
+    def misfits(self, u: Floats, distances: Floats) -> Floats:
         """One branch should have given each value, and none a lower one."""
-        errors = self.errors(u, g)
+        errors = self.errors(u, distances)
         return np.asarray(np.maximum(np.abs(errors).min(axis=0), errors.max(axis=0)))
 
     def save(self, group: "h5py.Group") -> None:
-        write(group, self.kind, {"slopes": np.array([branch.slope for branch in self.branches])})
+        write(group, self.kind, {})
         group.attrs["inflation"] = self.inflation
         for number, branch in enumerate(self.branches):
-            branch.process.save(group.create_group(f"branch_{number}"))
+            branch.save(group.create_group(f"branch_{number}"))
 
-    @classmethod
-    def load(cls, group: "h5py.Group", form: Form) -> "LowerEnvelope":
-        branches = [
-            Branch(GaussianProcess.load(group[f"branch_{number}"], form), slope)
-            for number, slope in enumerate(group["slopes"][()].tolist())
-        ]
-        return cls(branches, float(group.attrs["inflation"]))
+    def _by_branch(self, u: Floats) -> Callable[[float], Moments]:
+        predictors = [branch.predictor(u) for branch in self.branches]
 
-    def _distances(self, g: Floats) -> Floats:
-        return np.array([branch.distance(g) for branch in self.branches])
+        def at(threshold: float) -> Moments:
+            table = np.array([predictor(threshold) for predictor in predictors])
+            return table[:, 0], self.inflation * table[:, 1]
+
+        return at
 
 
 def likeliest(means: Floats, stds: Floats) -> tuple[Floats, Floats]:
