@@ -45,6 +45,8 @@ class WeightedSamples:
     """If there is none, the likeliest call that failed stands for it."""
     shares: dict[str, float] | None = None
     """From a method that has no samples."""
+    modes: Sequence[tuple[str, Average]] = ()
+    """The checks that matter, each with the probability that it fails, largest first."""
 
 
 def of_samples(

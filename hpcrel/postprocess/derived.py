@@ -1,4 +1,4 @@
-"""What a result says beyond pf: sensitivities, pf against the threshold, and the failure point."""
+"""What a result says beyond pf: sensitivities, the curve of pf, the failure point and the modes."""
 
 import math
 from typing import Any
@@ -31,7 +31,13 @@ def derived_results(evaluator: Evaluator, estimate: Estimate) -> dict[str, Any]:
         "sensitivities": rows,
         "curve": _curve(dict(samples.curve), estimate),
         "failure_point": {name: x for name, x in point.items() if name != seed} or None,
+        "modes": [_mode(name, pf) for name, pf in samples.modes] or None,
     }
+
+
+def _mode(name: str, pf: Average) -> dict[str, Any]:
+    estimate = sampled_estimate(pf)
+    return {"name": name, "pf": estimate.pf or 0.0, "ci95": estimate.ci95}
 
 
 def _curve(curve: dict[float, Average], estimate: Estimate) -> list[dict[str, Any]] | None:

@@ -44,8 +44,8 @@ def _tables(run: StoredRun) -> Iterator[tuple[str, Table]]:
         yield "design", _design(run)
     if len(history := run.arrays.get("history", ())):
         yield "history", [history.dtype.names, *history.tolist()]
-    for key in ("sensitivities", "curve"):
-        if result[key]:
+    for key in ("sensitivities", "curve", "modes"):
+        if result.get(key):
             yield key, _of_rows(result[key])
     if point := result["failure_point"]:
         values = [(name, value, run.unit(name)) for name, value in point.items()]

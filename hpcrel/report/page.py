@@ -16,8 +16,8 @@ from hpcrel.report.stored import StoredRun
 from hpcrel.report.tables import Table, all_tables
 
 _ORDER = (
-    *("study", "study_table", "repeats", "convergence", "shares", "derivatives", "threshold"),
-    *("failure_point", "pile", "design", "fit", "emulator", "conditional", "calls"),
+    *("study", "study_table", "repeats", "convergence", "modes", "shares", "derivatives"),
+    *("threshold", "failure_point", "pile", "design", "fit", "emulator", "conditional", "calls"),
     *("failed_calls", "workers", "record"),
 )
 _VERDICTS = {

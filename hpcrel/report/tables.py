@@ -27,7 +27,7 @@ class Table:
 
 
 def all_tables(run: StoredRun) -> dict[str, Table]:
-    makers = (_study, _derivatives, _failure_point, _failed_calls, _record)
+    makers = (_study, _modes, _derivatives, _failure_point, _failed_calls, _record)
     return {name: table for make in makers for name, table in make(run)}
 
 
@@ -48,6 +48,20 @@ def _study(run: StoredRun) -> Iterator[tuple[str, Table]]:
             "are against the dashed line. The last two columns count runs."
         )
         yield "study_table", Table("The study in numbers", caption, header, table[1:])
+
+
+def _modes(run: StoredRun) -> Iterator[tuple[str, Table]]:
+    def interval(row: dict[str, Any]) -> str:
+        return "{:.3g} to {:.3g}".format(*row["ci95"]) if row["ci95"] else "-"
+
+    if rows := run.result.get("modes"):
+        cells = [[row["name"], f"{row['pf']:.3g}", interval(row)] for row in rows[:_MOST_ROWS]]
+        caption = (
+            "The probability that each check fails. Checks can fail together, so these need not "
+            "add up to pf. The entries of an array are counted from 0."
+        )
+        header = ["check", "pf", "95% interval"]
+        yield "modes", Table("Which checks govern", caption + _cut(rows), header, cells)
 
 
 def _derivatives(run: StoredRun) -> Iterator[tuple[str, Table]]:

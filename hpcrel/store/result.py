@@ -42,6 +42,8 @@ class Result:
     """Rows of `threshold`, `pf`, `low` and `high`: the probability that g <= threshold."""
     failure_point: dict[str, float] | None = field(default=None, repr=False)
     """The most likely failure point that the run found, in physical units."""
+    modes: tuple[dict[str, Any], ...] | None = field(default=None, repr=False)
+    """Rows of `name`, `pf` and `ci95`: the checks that govern, largest first."""
     study: tuple[dict[str, Any], ...] | None = field(default=None, repr=False)
     """Only for a study: a row for each method and size."""
 

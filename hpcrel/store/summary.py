@@ -5,6 +5,7 @@ from html import escape
 from typing import Any
 
 _SHARES_SHOWN = 4
+_MODES_SHOWN = 3
 
 
 def summary_rows(result: dict[str, Any]) -> list[tuple[str, str]]:
@@ -23,6 +24,9 @@ def summary_rows(result: dict[str, Any]) -> list[tuple[str, str]]:
     if len(shares := by_share(result)) > 1:
         largest = (f"{row['input']} {_percent(row['share'])}" for row in shares[:_SHARES_SHOWN])
         rows.append(("shares", ", ".join(largest) + ", ..." * (len(shares) > _SHARES_SHOWN)))
+    if modes := result.get("modes"):
+        first = ("{name} {pf:.3g}".format(**row) for row in modes[:_MODES_SHOWN])
+        rows.append(("modes", ", ".join(first) + ", ..." * (len(modes) > _MODES_SHOWN)))
     calls = "{calls:,} ({calls_reused:,} reused, {calls_failed:,} failed)".format(**result)
     return [*rows, ("calls", calls), *detail_rows(result["details"])]
 

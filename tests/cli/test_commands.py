@@ -18,7 +18,7 @@ from tests.support import (
 KEYS = [
     *("status", "method", "seed", "pf", "cov", "ci95", "beta"),
     *("calls", "calls_reused", "calls_failed", "warnings", "details"),
-    *("sensitivities", "curve", "failure_point"),
+    *("sensitivities", "curve", "failure_point", "modes"),
 ]
 LINES = 'name = "line-sampling"'
 
