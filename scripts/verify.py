@@ -1,9 +1,10 @@
 """Regenerates docs/verification.md: published and exact values beside our own runs and the peers'.
 
-    python scripts/verify.py [START ...]
+    python scripts/verify.py [--seeds N] [START ...]
 
 Each case is kept in build/verification, so the script resumes. Delete that folder, or the files
-of one method in it, to measure again. The peers need the extra `benchmark` and Python 3.12.
+of one method in it, to measure again. A cell with no case in that folder keeps what the page says.
+The peers need the extra `benchmark` and Python 3.12.
 """
 
 import argparse
@@ -13,6 +14,9 @@ os.environ |= {"OMP_NUM_THREADS": "1", "OPENBLAS_NUM_THREADS": "1"}  # before Nu
 
 from verification import auto, papers, reuse
 from verification.cases import ROOT, Cases
+from verification.kept import with_old_cells
+
+PAGE = ROOT / "docs" / "verification.md"
 
 INTRODUCTION = """# Verification
 
@@ -37,10 +41,14 @@ def main() -> None:
     parser = argparse.ArgumentParser(description=__doc__)
     parser.add_argument("start", nargs="*", help="measure only cases whose names start like this")
     parser.add_argument("--processes", type=int, default=os.cpu_count())
+    parser.add_argument("--seeds", type=int, help="the most seeds for the default method's tables")
     arguments = parser.parse_args()
-    page(cases := Cases())
+    if arguments.seeds is not None and arguments.seeds < 2:
+        parser.error("--seeds must be at least 2, since the tables show the scatter")
+    page(cases := Cases(arguments.seeds))
     cases.measure(arguments.start, arguments.processes)
-    (ROOT / "docs" / "verification.md").write_text(page(cases := Cases()))
+    old = PAGE.read_text() if PAGE.exists() else ""
+    PAGE.write_text(with_old_cells(page(cases := Cases(arguments.seeds)), old))
     print(f"{len(cases.missing)} cases are not measured.")
 
 

@@ -1,19 +1,13 @@
 """The default method beside the papers and the peers."""
 
-import tempfile
-import time
-from pathlib import Path
-from typing import Any
-
-import h5py
 import numpy as np
 
-import hpcrel
-from verification import peers
-from verification.cases import FIRST_SEED, PUBLISHED, Cases, Record, shown, table
+from verification import budgets, on_structures, peers
+from verification.cases import PUBLISHED, UNMEASURED, Cases, shown, table
 from verification.own_problems import DEVELOPMENT, HELD_OUT
 from verification.papers import OUR_NAMES, PAPERS
-from verification.subjects import OWN, dimension, exact_pf, subject, target_cov
+from verification.runs import COLUMNS, Runs, pooled, run
+from verification.subjects import OWN, dimension, exact_pf
 
 OWN_METHODS = {method for method, _, _ in PAPERS.values()}
 OF_THE_PAPERS = [name for _, names, _ in PAPERS.values() for name in names]
@@ -25,14 +19,20 @@ PEERS = {
     "openturns-subset": (3, 100),
     "pystra-subset": (2, 100),
 }
+LOWER_COUNTS = {"oscillator": ("AK-MCS", "45 to 58", "the `uqtestfuns` package")}
 
 INTRODUCTION = """## The default method
 
-[`auto`](auto.md) with one setting, over 20 seeds, or 10 from 50 variables up. Our own problems are
-synthetic (`scripts/verification/own_problems.py`); each seed rotates and rescales them anew. The
-held-out ones were first run after the method was designed. *Off* counts converged runs that are
-wrong by more than 20%. Seconds are processor time on one thread, and do depend on the hardware:
-these are from a 2-core AMD EPYC virtual machine.
+[`auto`](auto.md) with one setting, over up to 20 seeds, or 10 from 50 variables up. *Covered* shows
+how many were run. Our own problems are synthetic (`scripts/verification/own_problems.py`); each
+seed rotates and rescales them anew. The held-out ones were first run after the method was designed.
+*Off* counts converged runs that are wrong by more than 20%. Seconds are processor time on one
+thread, and do depend on the hardware: these are from a 2-core AMD EPYC virtual machine.
+"""
+LOWER_COUNTS_INTRODUCTION = """### The best known counts
+
+Methods that trust their surrogate can stop sooner, and give no checked interval. The active Kriging
+of the peers, in the next table, is of that kind too.
 """
 PEERS_INTRODUCTION = f"""### Beside OpenTURNS and Pystra
 
@@ -47,127 +47,53 @@ it raises an error or takes over {peers.MOST_SECONDS["kriging"]} s, or
 """
 
 
-def run(problem: str, seed: int, **options: Any) -> Record:
-    given = subject(problem, seed)
-    options |= {"vectorized": problem in OWN, "target_cov": target_cov(problem)}
-    with tempfile.TemporaryDirectory() as folder:
-        start = time.process_time()
-        result = hpcrel.run(given.inputs, given.model, seed=seed, out=folder, **options)
-        seconds = time.process_time() - start
-        with h5py.File(Path(folder) / "run.h5") as file:
-            rounds = len(np.unique(file["doe/round"]))
-    keys = ("status", "pf", "cov", "ci95", "calls", "warnings", "details")
-    return {key: getattr(result, key) for key in keys} | {"seconds": seconds, "rounds": rounds}
-
-
-class Runs:
-    def __init__(self, records: list[Record]) -> None:
-        self.records = records
-
-    @classmethod
-    def of(
-        cls, cases: Cases, label: str, measure: Any, problem: str, seeds: int, **more: Any
-    ) -> "Runs":
-        """Empty until every seed is measured."""
-        found = [
-            cases.get(label, measure, problem, seed=FIRST_SEED + i, **more) for i in range(seeds)
-        ]
-        exact = exact_pf(problem)
-        return cls([] if None in found else [record | {"exact": exact} for record in found])
-
-    def __len__(self) -> int:
-        return len(self.records)
-
-    def column(self, key: str) -> Any:
-        return np.array([record[key] for record in self.records], dtype=float)
-
-    @property
-    def ratios(self) -> Any:
-        return np.nan_to_num(self.column("pf")) / self.column("exact")
-
-    @property
-    def covered(self) -> int:
-        return sum(
-            bool(r["ci95"] and r["ci95"][0] <= r["exact"] <= r["ci95"][1]) for r in self.records
-        )
-
-    @property
-    def converged(self) -> Any:
-        return np.array([record["status"] == "converged" for record in self.records])
-
-    @property
-    def off(self) -> int:
-        return int(np.sum(self.converged & (np.abs(self.ratios - 1) > 0.2)))
-
-    def cells(self) -> list[str]:
-        if not self:
-            return [""] * 8
-        return [
-            shown(self.column("calls").mean(), ",.0f"),
-            shown(self.ratios.mean(), ".3f"),
-            shown(self.ratios.std(ddof=1) / self.ratios.mean(), ".1%"),
-            shown(np.sqrt(np.nanmean(self.column("cov") ** 2)), ".1%"),
-            f"{self.covered}/{len(self)}",
-            str(self.converged.sum()),
-            str(self.off),
-            shown(np.median(self.column("seconds")), ".1f"),
-        ]
-
-    def in_brief(self) -> str:
-        if not self:
-            return ""
-        answered = Runs([record for record in self.records if "error" not in record])
-        lost = f"{len(self) - len(answered)} gave no answer"
-        if not answered:
-            return lost
-        brief = f"{answered.column('calls').mean():,.0f} / {answered.ratios.mean():.3g} / "
-        return brief + f"{self.covered} of {len(self)}" + f" ({lost})" * (len(answered) < len(self))
-
-
-def _pooled(many: list[Runs]) -> Runs:
-    return Runs([record for runs in many for record in runs.records])
-
-
 def _published_calls(problem: str) -> int | None:
     """The best count for the paper's own method."""
     own = (row for row in PUBLISHED if OUR_NAMES.get(row["method"]) in OWN_METHODS)
     return min((int(row["calls"]) for row in own if row["problem"] == problem), default=None)
 
 
-def _totals(groups: dict[str, list[str]], ours: dict[str, Runs]) -> str:
-    rows = []
-    for title, names in (groups | {"All": list(ours)}).items():
-        if runs := _pooled([ours[name] for name in names]):
-            worst = min(ours[name].covered / len(ours[name]) for name in names if ours[name])
+def _totals(groups: dict[str, list[Runs]]) -> str:
+    rows, everything = [], [runs for group in groups.values() for runs in group]
+    for title, many in (groups | {"All": everything}).items():
+        cells = [UNMEASURED] * 6
+        if runs := pooled(many):
+            worst = min(one.covered / len(one) for one in many if one)
             shares = (runs.covered / len(runs), worst, runs.converged.mean())
-            off = f"{runs.off} ({runs.off / runs.converged.sum():.1%})"
-            measured = f"{sum(bool(ours[name]) for name in names)} of {len(names)}"
-            rows.append([title, measured, str(len(runs)), *(shown(s, ".1%") for s in shares), off])
+            off = f"{runs.off} ({runs.off / max(1, runs.converged.sum()):.1%})"
+            measured = f"{sum(map(bool, many))} of {len(many)}"
+            cells = [measured, str(len(runs)), *(shown(s, ".1%") for s in shares), off]
+        rows.append([title, *cells])
     return table("Problems, Measured, Runs, Covered, On the worst, Converged, Off", rows)
 
 
 def _costs(cases: Cases, ours: dict[str, Runs]) -> str:
     counted = [name for name in OF_THE_PAPERS if _published_calls(name) and name != "monopile"]
-    ratios = [ours[n].column("calls").mean() / _published_calls(n) for n in counted if ours[n]]
+    mean = largest = rounds = UNMEASURED
+    if all(ours[name] for name in counted):
+        ratios = [ours[name].column("calls").mean() / _published_calls(name) for name in counted]
+        mean, largest = f"{np.exp(np.mean(np.log(ratios))):.2f}", f"{max(ratios):.2f}"
     small = [name for name in ours if dimension(name) <= 10]
-    batched = _pooled(
-        [Runs.of(cases, "auto-batch", run, n, LARGE_BATCH_SEEDS, batch=LARGE_BATCH) for n in small]
-    )
-    rows = []
-    if ratios:
-        title = f"Calls over the best published count, on {len(ratios)} problems"
-        rows.append([f"{title}: geometric mean", f"{np.exp(np.mean(np.log(ratios))):.2f}"])
-        rows.append(["The same: largest", f"{max(ratios):.2f}"])
-    if batched:
-        title = f"Median rounds with `batch = {LARGE_BATCH}`, up to 10 variables"
+    if batched := pooled(
+        Runs.of(cases, "auto-batch", run, n, LARGE_BATCH_SEEDS, batch=LARGE_BATCH) for n in small
+    ):
         note = f"{len(batched)} runs, of which {batched.covered} covered"
-        rows.append([title, f"{np.median(batched.column('rounds')):.0f} ({note})"])
+        rounds = f"{np.median(batched.column('rounds')):.0f} ({note})"
+    rows = [
+        [f"Calls over the best published count, on {len(counted)} problems: geometric mean", mean],
+        ["The same: largest", largest],
+        [f"Median rounds with `batch = {LARGE_BATCH}`, up to 10 variables", rounds],
+    ]
     for title, sizes in {"up to 20": range(21), "at 100": [100]}.items():
-        if runs := _pooled([runs for name, runs in ours.items() if dimension(name) in sizes]):
-            rows.append(
-                [f"Median seconds {title} variables", f"{np.median(runs.column('seconds')):.1f}"]
-            )
+        many = [runs for name, runs in ours.items() if dimension(name) in sizes]
+        seconds = f"{np.median(pooled(many).column('seconds')):.1f}" if all(many) else UNMEASURED
+        rows.append([f"Median seconds {title} variables", seconds])
     return table("Cost, Measured", rows)
+
+
+def _lower_counts(ours: dict[str, Runs]) -> str:
+    rows = [[name, *known, ours[name].cells()[0]] for name, known in LOWER_COUNTS.items()]
+    return table("Problem, Method, Its calls, As tabulated by, Our calls", rows)
 
 
 def _beside_peers(cases: Cases, ours: dict[str, Runs]) -> str:
@@ -177,7 +103,7 @@ def _beside_peers(cases: Cases, ours: dict[str, Runs]) -> str:
         for peer, (seeds, most) in PEERS.items():
             is_run = dimension(name) <= most and not (peer.endswith("kriging") and name in OWN)
             found = Runs.of(cases, f"peer-{peer}", peers.run, name, seeds * is_run, peer=peer)
-            rows[-1].append(found.in_brief())
+            rows[-1].append(found.in_brief() if is_run else "")
     return table(
         "Problem, `auto`, OpenTURNS Kriging, Pystra Kriging, OpenTURNS subset, Pystra subset", rows
     )
@@ -201,10 +127,20 @@ def sections(cases: Cases) -> list[str]:
         for names in groups.values()
         for name in names
     }
-    parts = [INTRODUCTION, _totals(groups, ours), _costs(cases, ours)]
+    structures = on_structures.measured(cases)
+    counted = {title: [ours[name] for name in names] for title, names in groups.items()}
+    for title, by_group in structures.items():
+        counted[title] = [runs for group in by_group.values() for runs in group.values()]
+    parts = [INTRODUCTION, _totals(counted), _costs(cases, ours)]
     for title, names in groups.items():
         rows = [[*_description(name), *ours[name].cells()] for name in names]
         fourth = "Difficulty" if names[0] in OWN else "Paper's calls"
-        header = f"Problem, Variables, Pf, {fourth}, Calls, Mean, Scatter, CoV, Covered, Done, Off"
-        parts += [f"### {title}\n", table(f"{header}, Seconds", rows)]
-    return [*parts, PEERS_INTRODUCTION, _beside_peers(cases, ours)]
+        header = f"Problem, Variables, Pf, {fourth}, {COLUMNS}"
+        parts += [f"### {title}\n", table(header, rows)]
+    return [
+        *parts,
+        *on_structures.sections(structures),
+        *budgets.sections(cases, OF_THE_PAPERS),
+        *(LOWER_COUNTS_INTRODUCTION, _lower_counts(ours)),
+        *(PEERS_INTRODUCTION, _beside_peers(cases, ours)),
+    ]

@@ -18,23 +18,33 @@ ROOT = Path(__file__).resolve().parents[2]
 CACHE = ROOT / "build" / "verification"
 PUBLISHED = list(csv.DictReader(Path(__file__).with_name("published.csv").read_text().splitlines()))
 FIRST_SEED = 1
+UNMEASURED = "(unmeasured)"
+"""A cell whose cases are not in the cache. The page keeps what it had there."""
 
 Record = dict[str, Any]
 
 
 class Cases:
-    def __init__(self) -> None:
+    def __init__(self, most_seeds: int | None = None) -> None:
+        self.most_seeds = most_seeds
         self.missing: dict[Path, Callable[[], Record]] = {}
 
     def get(
-        self, label: str, measure: Callable[..., Record], problem: str, **arguments: Any
+        self,
+        label: str,
+        measure: Callable[..., Record],
+        problem: str,
+        *,
+        is_wanted: bool = True,
+        **arguments: Any,
     ) -> Record | None:
         """None if the case is not measured yet."""
         digest = hashlib.sha256(json.dumps(arguments, sort_keys=True).encode()).hexdigest()[:8]
         path = CACHE / f"{label}-{problem}-{digest}.json"
         if path.exists():
             return json.loads(path.read_text())
-        self.missing[path] = partial(measure, problem, **arguments)
+        if is_wanted:
+            self.missing[path] = partial(measure, problem, **arguments)
         return None
 
     def measure(self, starts: list[str], processes: int) -> None:

@@ -9,6 +9,7 @@ from verification.cases import (
     FIRST_SEED,
     PUBLISHED,
     ROOT,
+    UNMEASURED,
     Cases,
     Record,
     model_of,
@@ -111,7 +112,7 @@ def deterministic_rows(cases: Cases, problem: str, own: str) -> Iterator[list[st
     for row in rows or [{"method": own, "pf": "", "cov": "", "calls": ""}]:
         case = repeated_case(problem, row, own)
         result = case and cases.get(case["method"], run, problem, **case)
-        ours = [""] * 7
+        ours = [UNMEASURED if case else ""] * 7
         if result:
             details = result["details"]
             pf = sorted(run["pf"] or 0 for run in details["runs"])
@@ -140,7 +141,7 @@ def study_rows(cases: Cases, problem: str) -> Iterator[list[str]]:
     for row in sorted(rows, key=lambda row: int(row["calls"])):
         method, size = OUR_NAMES.get(row["method"], row["method"]), int(row["calls"])
         study = {"methods": [method], "sizes": [size], "repeats": 10 if size > 10_000 else 50}
-        ours = [""] * 7
+        ours = [UNMEASURED] * 7
         if result := cases.get(f"study-{method}", run, problem, study=study):
             (found,) = result["study"]
             # The standard error of a median, for normal scatter.

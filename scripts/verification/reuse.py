@@ -6,7 +6,7 @@ from typing import Any
 import numpy as np
 
 import hpcrel
-from verification.cases import FIRST_SEED, Cases, Record, shown, table, tables_of
+from verification.cases import FIRST_SEED, UNMEASURED, Cases, Record, shown, table, tables_of
 
 SEEDS = 3
 CHANGES = {"spread": "A CoV", "limit": "A limit in g", "resistance": "An input that only g uses"}
@@ -90,7 +90,7 @@ def sections(cases: Cases) -> list[str]:
         for name in WITH_RESPONSES
     }
     measured = [name for name in runs if exact[name] and None not in runs[name]]
-    rows = []
+    rows = [] if measured else [[title, *[UNMEASURED] * 4] for title in CHANGES.values()]
     for change, title in CHANGES.items() if measured else ():
         calls, covered = [], []
         for kind in ("warm", "cold"):

@@ -10,6 +10,7 @@ from hpcrel.inputs import Inputs
 from hpcrel.job.job import build_job
 from verification.cases import model_of, tables_of
 from verification.own_problems import DEVELOPMENT, HELD_OUT, Floats
+from verification.structures import STRUCTURES
 
 OWN = DEVELOPMENT | HELD_OUT
 
@@ -40,7 +41,8 @@ def subject(problem: str, seed: int) -> Subject:
 
 
 def exact_pf(problem: str) -> float:
-    return float(OWN[problem].exact_pf if problem in OWN else tables_of(problem)["exact_pf"])
+    own = OWN.get(problem) or STRUCTURES.get(problem)
+    return float(own.exact_pf if own else tables_of(problem)["exact_pf"])
 
 
 @cache

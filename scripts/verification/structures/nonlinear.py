@@ -94,6 +94,7 @@ def sway_frame(columns, joints, base, wind, gusts, dead, live, lean):
         "drift": _STOREY_HEIGHT * turns[:, chord],
         "foot_moment": near * below + far * above,
         "head_moment": far * below + near * above,
+        # With the fixed-end moment of the 12% of a floor that rests on this beam.
         "beam_moment": beams * turns[:, head] + (dead[:, None] + live) * _BAY / 100,
     }
 
