@@ -7,7 +7,7 @@ from typing import TYPE_CHECKING
 import numpy as np
 
 from hpcrel._arrays import Floats
-from hpcrel.surrogates.checks import CheckSurrogate, Moments
+from hpcrel.surrogates.checks.surrogate import CheckSurrogate, Moments
 from hpcrel.surrogates.gp.process import GaussianProcess
 from hpcrel.surrogates.gp.tuning import LEAST_DOUBT
 from hpcrel.surrogates.protocol import write

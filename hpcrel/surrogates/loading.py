@@ -5,7 +5,7 @@ from typing import TYPE_CHECKING, Any
 from hpcrel._errors import InvalidInput
 from hpcrel.inputs import Inputs
 from hpcrel.models.checks import CheckTree
-from hpcrel.surrogates.checks import CheckSurrogate
+from hpcrel.surrogates.checks.surrogate import CheckSurrogate
 from hpcrel.surrogates.envelope import Branch, LowerEnvelope
 from hpcrel.surrogates.gp.model import Form
 from hpcrel.surrogates.gp.process import GaussianProcess

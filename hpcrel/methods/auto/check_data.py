@@ -4,6 +4,7 @@ from collections.abc import Iterator
 from dataclasses import replace
 
 import numpy as np
+from scipy.special import softmax
 
 from hpcrel._arrays import Floats, Ints
 from hpcrel._errors import InvalidInput
@@ -12,7 +13,8 @@ from hpcrel.methods.auto import tuning
 from hpcrel.models.checks import CheckTree
 from hpcrel.runtime.evaluator import Evaluator
 from hpcrel.runtime.kept import KeptCalls
-from hpcrel.surrogates.checks import CheckSurrogate, ExactInputs, Learnt, Parts
+from hpcrel.surrogates.checks.exact_inputs import ExactInputs
+from hpcrel.surrogates.checks.surrogate import CheckSurrogate, Learnt, Parts
 from hpcrel.surrogates.gp.model import Data, Form
 from hpcrel.surrogates.threads import one_thread
 
@@ -53,7 +55,8 @@ class CheckData:
                 surrogate = replace(self._whole, entries=self._screened())
             blocks = [parts for parts, _ in self._parts(surrogate, self.u)]
             parts = {place: np.vstack([block[place] for block in blocks]) for place in blocks[0]}
-            learnt = [self._learn(parts, *group, radius) for group in self._groups()]
+            shares = _shares(surrogate, parts, self.u, finite(self.g))
+            learnt = [self._learn(parts, shares, *group, radius) for group in self._groups()]
             rng = np.random.default_rng(len(self.g))
             surrogate = replace(surrogate, learnt=learnt)
             self._fitted = surrogate.with_slopes(self.u, rng, tuning.FEWEST_SEEDS)
@@ -81,7 +84,12 @@ class CheckData:
         return [(tuple(range(len(sizes))), None)]
 
     def _learn(
-        self, parts: Parts, places: tuple[int, ...], column: int | None, radius: float
+        self,
+        parts: Parts,
+        shares: Parts,
+        places: tuple[int, ...],
+        column: int | None,
+        radius: float,
     ) -> Learnt:
         """A response may have no value at some calls, as beyond collapse."""
         y = np.hstack([parts[place] for place in places])
@@ -91,7 +99,7 @@ class CheckData:
             known, y = np.ones(len(y), bool), np.nan_to_num(y, posinf=0.0, neginf=0.0)
         u, y, g, offset = self.u[known], y[known], finite(self.g)[known], 0.0
         if column is None:
-            data = Data(u, y, radius, g)
+            data = Data(u, y, radius, g, np.concatenate([shares[place] for place in places]))
         elif self._whole.tree.is_only_a_check(places[0]):
             data = Data(u, signed(y[:, 0]), radius)
         else:
@@ -103,7 +111,7 @@ class CheckData:
         return Learnt(fitter.fit(data), places, column, offset)
 
     def _screened(self) -> list[Ints]:
-        """Of a long array of checks, those that come nearest to failing and differ from the rest."""
+        """Of a long array of checks, those that come nearest to failing and are unlike."""
         whole, entries = self._whole, list(self._whole.entries)
         checks = whole.tree.checks
         long = [
@@ -122,6 +130,27 @@ class CheckData:
         for number in long:
             entries[number] = _unlike_and_low(first[number], lowest[number])
         return entries
+
+
+def _shares(surrogate: CheckSurrogate, parts: Parts, u: Floats, g: Floats) -> Parts:
+    """How much each entry of each part matters: how often it decides a call near failure."""
+    near = np.argsort(np.abs(g), kind="stable")[: max(tuning.FEWEST_SEEDS, len(g) // 3)]
+    with np.errstate(all="ignore"):
+        checks = np.nan_to_num(np.hstack(surrogate.values(parts, surrogate.inputs(u))))
+        margins = np.abs(checks[near]) / np.abs(checks - np.median(checks, axis=0)).mean(axis=0)
+    votes = softmax(-np.nan_to_num(margins, nan=1e9, posinf=1e9) / tuning.RIVAL_MARGIN, axis=1)
+    by_entry = votes.mean(axis=0) + tuning.IDLE_CHECKS_SHARE / votes.shape[1]
+    edges = np.cumsum([len(entries) for entries in surrogate.entries])[:-1]
+    shares = {place: np.zeros(len(kept)) for place, kept in enumerate(surrogate.part_entries)}
+    for check, entries, own in zip(
+        surrogate.tree.checks, surrogate.entries, np.split(by_entry, edges), strict=True
+    ):
+        for place in check.parts.values():
+            if surrogate.tree.parts[place].size == check.size:
+                shares[place][np.searchsorted(surrogate.part_entries[place], entries)] += own
+            else:
+                shares[place] += own.sum() / len(shares[place])
+    return shares
 
 
 def _unlike_and_low(sample: Floats, lowest: Floats) -> Ints:

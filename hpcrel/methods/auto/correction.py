@@ -20,7 +20,7 @@ from hpcrel.numerics.averages import Average, from_errors, mean
 from hpcrel.numerics.population import BLOCK
 from hpcrel.numerics.weighted_samples import Stratum, WeightedSamples, supported
 from hpcrel.runtime.evaluator import Evaluator
-from hpcrel.surrogates.checks import CheckSurrogate
+from hpcrel.surrogates.checks.surrogate import CheckSurrogate
 
 # These set only how finely the sensitivities and the curve of pf are drawn.
 _WEIGHTED_POINTS = 4 * BLOCK

@@ -10,7 +10,7 @@ from hpcrel._arrays import Floats
 from hpcrel.methods.auto import tuning
 from hpcrel.methods.auto.region import Sample
 from hpcrel.numerics.averages import Average
-from hpcrel.surrogates.checks import CheckSurrogate
+from hpcrel.surrogates.checks.surrogate import CheckSurrogate
 
 _POINTS_AT_ONCE = 512
 

@@ -7,15 +7,13 @@ import numpy as np
 from scipy.optimize import NonlinearConstraint, minimize
 from scipy.special import log_ndtr
 
-from hpcrel._arrays import Floats, Ints
+from hpcrel._arrays import Floats
 from hpcrel.learning.exploring import directions
 from hpcrel.methods.auto import tuning
-from hpcrel.numerics.differences import forward_differences
 from hpcrel.numerics.shifted_normals import ShiftedNormals
-from hpcrel.surrogates.checks import CheckSurrogate
+from hpcrel.surrogates.checks.surrogate import CheckSurrogate
+from hpcrel.surrogates.checks.tangents import tangents
 from hpcrel.surrogates.envelope import Branch, LowerEnvelope
-
-_STEP = 1e-3
 
 
 def seeds(u: Floats, g: Floats) -> Floats:
@@ -76,7 +74,7 @@ def _rough_design_points(surrogate: LowerEnvelope, rng: np.random.Generator) -> 
 def _gradient(branch: Branch | CheckSurrogate, u: Floats) -> Floats:
     if isinstance(branch, Branch):
         return np.asarray(branch.process.gradient(u[None])[0] / branch.slope)
-    return forward_differences(branch.predict, u, _STEP).gradient
+    return np.asarray(tangents(branch, u[None], branch.leaders(u[None]))[1][0])
 
 
 def _search(branch: Branch | CheckSurrogate, rng: np.random.Generator) -> Floats:
@@ -94,39 +92,18 @@ def _search(branch: Branch | CheckSurrogate, rng: np.random.Generator) -> Floats
     count = sum(map(len, branch.entries))
     checks = np.append(np.arange(count), branch.leaders(starts))
     starts = np.vstack([np.zeros((count, known.shape[1])), starts])
-    return _hlrf(starts, branch.predict, lambda u: _tangents(branch, u, checks))
-
-
-def _tangents(surrogate: CheckSurrogate, u: Floats, checks: Ints) -> tuple[Floats, Floats]:
-    """The value and gradient of one check at each point.
-
-    One set of differences gives the gradient of every check. So it is taken at a few of the
-    likeliest points, spread out, and each point borrows that of the nearest.
-    """
-    values = surrogate.by_check(u)[np.arange(len(u)), checks]
-    distances = np.linalg.norm(u, axis=1) + np.maximum(values, 0.0)
-    is_likely = distances <= distances.min() + tuning.LIKELY_WITHIN
-    gradients, gaps, anchor = np.zeros_like(u), np.full(len(u), math.inf), int(distances.argmin())
-    for _ in range(max(tuning.FEWEST_ANCHORS, tuning.DIFFERENCES_A_STEP // (u.shape[1] + 1))):
-        jacobian = forward_differences(surrogate.by_check, u[anchor], _STEP).gradient
-        apart = np.linalg.norm(u - u[anchor], axis=1)
-        gradients[apart < gaps] = jacobian.T[checks[apart < gaps]]
-        gaps = np.minimum(gaps, apart)
-        anchor = int(np.argmax(gaps * is_likely))
-        if gaps[anchor] * is_likely[anchor] < tuning.SAME_MODE / 2:
-            break
-    return values, gradients
+    return _hlrf(starts, branch.predict, lambda u: tangents(branch, u, checks))
 
 
 def _hlrf(
     u: Floats,
     margin: Callable[[Floats], Floats],
-    tangents: Callable[[Floats], tuple[Floats, Floats]],
+    tangents_at: Callable[[Floats], tuple[Floats, Floats]],
 ) -> Floats:
     """The best point of each search that came near failure. Half steps damp the zigzag."""
     best, nearest = u.copy(), np.full(len(u), math.inf)
     for step in range(tuning.HLRF_STEPS + 1):
-        values, gradients = tangents(u)
+        values, gradients = tangents_at(u)
         lengths = np.maximum(np.linalg.norm(gradients, axis=1), 1e-6)
         radii = np.linalg.norm(u, axis=1)
         is_near = np.maximum(values, margin(u)) <= tuning.NEARLY_FAILS * lengths

@@ -5,12 +5,12 @@ import math
 import numpy as np
 from scipy.special import ndtr
 
-from hpcrel._arrays import Floats
+from hpcrel._arrays import Bools, Floats
 from hpcrel.learning.acquisition import Outwards, SampledClusterCentres
 from hpcrel.learning.exploring import FURTHEST
 from hpcrel.learning.learner import SMALLEST_FIRST_DESIGN, ActiveLearner, Schedule
 from hpcrel.learning.probes import furthest_mode
-from hpcrel.learning.training import TrainingSet
+from hpcrel.learning.training import TrainingSet, signed
 from hpcrel.methods.auto import tuning
 from hpcrel.methods.auto.branches import Branches
 from hpcrel.methods.auto.modes import fails_near
@@ -88,11 +88,20 @@ class ModeSearch:
     def probe(self, u: Floats) -> None:
         self._probes += len(u)
         g = self.learner.evaluate(u, "probing for other failure modes")
-        self._absorb(u, g, tests=0, are_probes=True)
+        is_news = self._evaluator.decide(f"news {self._probes}", lambda: self._is_news(u, g))
+        if is_news.any():
+            self._absorb(u[is_news], g[is_news], tests=0, are_probes=True)
 
     def learn_from_tests(self, u: Floats, g: Floats) -> None:
         self.learner.training.add(u, g)
         self._absorb(u, g, tests=len(g))
+
+    def _is_news(self, u: Floats, g: Floats) -> Bools:
+        """A far point that is about as safe as was sure would only spoil the fit elsewhere."""
+        means, stds = self.surrogate.by_branch(u)
+        seen = self.branches.distances(self.surrogate, u, signed(g))
+        was_sure = (means > tuning.SURPRISE * stds).all(axis=0)
+        return ~was_sure | (seen < tuning.NEAR_MISS * means).all(axis=0) | (g <= 0)
 
     @property
     def _may_trace(self) -> bool:

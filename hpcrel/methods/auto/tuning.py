@@ -32,6 +32,9 @@ MOST_PROCESSES = 6
 MOST_ENTRIES, MOST_UNSCREENED = 400, 4000
 """Of an array of checks, this many are followed. Where none can be left out, and there are more
 than the second number, g is learnt as a whole."""
+RIVAL_MARGIN, IDLE_CHECKS_SHARE = 0.2, 0.05
+"""A shared process is fitted for the checks that decide calls, or that come within this many of
+their own spreads of doing so. All others together get this share of its attention."""
 SCREENING_CALLS, SAME_CHECK = 64, 0.9995
 """Two entries count as one if they correlate so closely over this many calls."""
 
@@ -51,9 +54,6 @@ MOST_SEEDS, FEWEST_SEEDS, FAR_STARTS, START_RADIUS = 48, 8, 12, 4.0
 """Design points are sought from the lowest calls, and from far points where no call has been."""
 HLRF_STEPS, FURTHEST_DESIGN_POINT, NEARLY_FAILS = 4, 10.0, 0.3
 """The density needs only rough design points, within this distance of the limit state."""
-DIFFERENCES_A_STEP, FEWEST_ANCHORS, LIKELY_WITHIN = 2000, 2, 2.0
-"""With checks, a step of that search spends about so many predictions on gradients, at points that
-are within this distance of being the likeliest."""
 SAME_MODE = 1.0
 """Nearer than this, two points belong to one mode: a component of the density covers both."""
 LEAST_SLOPE = 0.01
@@ -67,6 +67,8 @@ WIDE_OPEN = 0.25
 """The result warns above this share."""
 PROBES_A_BRANCH = 48
 """In many variables no number of probes is enough, so their cost is capped."""
+NEAR_MISS = 0.6
+"""A probe that keeps less than this share of its expected margin hints at a mode, and is learnt."""
 SURPRISE = 4.0
 """A failure is unexpected if the surrogate put it this many of its standard deviations into safety.
 Chance does that once in 30,000 times."""
@@ -107,7 +109,7 @@ TEST_OVERRUN = 1.5
 TESTS_WORTH_LEARNING, TESTS_A_POINT_WORTH_LEARNING = 160, 2
 """Once the tests outnumber both, they would improve the surrogate more than the estimate."""
 SAMPLING_SHARE = 0.25
-"""The surrogate is sampled until its error is this share of the target, which adds 3% to the CoV."""
+"""The surrogate is sampled until its CoV is this share of the target, which adds 3% to it."""
 UNCORRECTED_BAND, UNTESTED_FACTOR, TESTED_FACTOR = 2.5, 10.0, 1.15
 """Without the correction, the interval moves the limit state by this many standard deviations, and
 widens by a factor. That is large until rounds of new calls have measured the surrogate's errors."""

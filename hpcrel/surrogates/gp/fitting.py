@@ -50,7 +50,9 @@ class _Search:
 
     def __init__(self, data: Data, form: Form, previous: Settings | None) -> None:
         self._data, self._form = data, form
-        self._responses = WarpedResponse(data.y) if data.y.ndim == 1 else PooledResponses(data.y)
+        self._responses = (
+            WarpedResponse(data.y) if data.y.ndim == 1 else PooledResponses(data.y, data.shares)
+        )
         self._settings = previous or prior_settings(data, form)
         start = self._settings.parameters.copy()
         start[WARP.start] = tilt_for(self._settings.bend, data.y)

@@ -33,6 +33,8 @@ class Data:
     """Points further out than this matter little."""
     g: Floats | None = None
     """With responses, the limit state at each point, if points far from its zero matter little."""
+    shares: Floats | None = None
+    """With responses, how much each matters. They are equal by default."""
 
     @property
     def margins(self) -> Floats | None:

@@ -2,19 +2,24 @@
 
 import math
 from dataclasses import replace
-from functools import cached_property
+from functools import cached_property, reduce
 from typing import TYPE_CHECKING, Any, NamedTuple
 
 import numpy as np
 from scipy.linalg import blas, lapack
 
-from hpcrel._arrays import Floats, Ints
+from hpcrel._arrays import Floats
 from hpcrel._compiled import compiled
 from hpcrel._errors import InvalidInput
 from hpcrel.surrogates.gp.kernels import Kernel, Stationary, Sum, stationary_term
 from hpcrel.surrogates.gp.model import Data, Form, Settings
 from hpcrel.surrogates.gp.posterior import WARP, factorise, weigh
-from hpcrel.surrogates.gp.responses import WarpedResponse, standardised
+from hpcrel.surrogates.gp.responses import (
+    WarpedResponse,
+    principal_axes,
+    shares_of_varying,
+    standardised,
+)
 from hpcrel.surrogates.gp.triangle import Triangle
 from hpcrel.surrogates.gp.tuning import CALIBRATION_FLOOR, JITTER, NEGLIGIBLE_TERM
 from hpcrel.surrogates.gp.warp import Warp
@@ -27,6 +32,7 @@ if TYPE_CHECKING:
 _BLOCK_ENTRIES = 2**16  # half a megabyte, so that a block stays in cache
 _ROW_MULTIPLE = 128  # fills the vector lanes, and pays for the calls that a block takes
 _FEWEST_FOR_AMPLITUDES = 3
+_FEWEST_TO_COMPRESS = 32  # responses; with fewer, their product costs less than the kernel
 
 
 class _Inverse(NamedTuple):
@@ -87,12 +93,13 @@ class GaussianProcess:
 
         def fill(rows: slice) -> None:
             if len(self._centres) == 1:
-                mean[rows, 0] = self._mean_kernel.combine(u[rows], self._coefficients[:, 0])
+                combined = self._mean_kernel.combine(u[rows], self._coefficients[:, 0])
+                mean[rows, 0] = self._centres + self.spreads * combined
             else:
-                mean[rows] = self.kernel.covariances(u[rows])[0].T @ self._coefficients
+                self._fill_means(self.kernel.covariances(u[rows])[0], mean[rows])
 
         for_each_block(fill, len(u), self._block_rows)
-        return self._in_units(mean)
+        return self._shaped(mean)
 
     def predict_with_std(self, u: Floats) -> tuple[Floats, Floats]:
         mean, factor = self.predict_with_factor(u)
@@ -107,7 +114,7 @@ class GaussianProcess:
 
         def fill(rows: slice) -> None:
             covariances, prior = self.kernel.covariances(u[rows])
-            mean[rows] = covariances.T @ self._coefficients
+            self._fill_means(covariances, mean[rows])
             unexplained = prior - self._inverse.whitener.squares(covariances)
             variance = np.maximum(unexplained, JITTER * prior) + self.noises[0]
             if calibrated:
@@ -116,15 +123,15 @@ class GaussianProcess:
             factor[rows] = np.sqrt(variance)
 
         for_each_block(fill, len(u), self._block_rows)
-        return self._in_units(mean), factor
+        return self._shaped(mean), factor
 
-    def gradient(self, u: Floats, response: Ints | int = 0) -> Floats:
-        """Of the mean at each point, for one response or for one at each point."""
-        chosen, gradients = np.broadcast_to(response, len(u)), np.empty(u.shape)
+    def gradient(self, u: Floats, mixtures: Floats | None = None) -> Floats:
+        """Of the mean. With several responses, each point has a row that weights them."""
+        weights = self.spreads * (np.ones((len(u), 1)) if mixtures is None else mixtures)
+        gradients = np.empty(u.shape)
 
         def fill(rows: slice) -> None:
-            coefficients = (self._coefficients[:, chosen[rows]] * self.spreads[chosen[rows]]).T
-            gradients[rows] = self.kernel.gradients(u[rows], coefficients)
+            gradients[rows] = self.kernel.gradients(u[rows], weights[rows] @ self._coefficients.T)
 
         for_each_block(fill, len(u), self._block_rows)
         return gradients
@@ -139,8 +146,8 @@ class GaussianProcess:
     def save(self, group: "h5py.Group") -> None:
         data, form = self.data, self.form
         arrays = {"u": data.u, "y": data.y, "settings": self.settings.packed()}
-        if data.g is not None:
-            arrays["g"] = data.g
+        optional = {"g": data.g, "shares": data.shares}
+        arrays |= {name: array for name, array in optional.items() if array is not None}
         write(group, self.kind, arrays)
         group.attrs.update(radius=data.radius, trend=form.trend, correlation=form.correlation)
         group.attrs.update(physical_inputs=form.has_physical_inputs, features=len(form.features))
@@ -159,8 +166,8 @@ class GaussianProcess:
             raise InvalidInput("this surrogate needs the inputs that it was fitted with.")
         if len(form.features) != saved["features"]:
             raise InvalidInput("this surrogate needs the features that it was fitted with.")
-        g = group["g"][()] if "g" in group else None
-        data = Data(group["u"][()], group["y"][()], float(saved["radius"]), g)
+        g, shares = (group[name][()] if name in group else None for name in ("g", "shares"))
+        data = Data(group["u"][()], group["y"][()], float(saved["radius"]), g, shares)
         return cls(data, form, Settings.unpacked(group["settings"][()]))
 
     @cached_property
@@ -190,19 +197,29 @@ class GaussianProcess:
         distances = self.stationary.squared_distances(self.form.basis.project(self.data.u))
         second = min(2, len(distances) - 1)
         gaps = np.maximum(np.partition(distances, second, axis=1)[:, second], 0.0) + 1e-12
-        squares = np.sum((self._coefficients / self._sizes) ** 2, axis=1)
-        varying = max(1, int(self._coefficients.any(axis=0).sum()))
-        return gaps, squares / (varying * self._inverse.precisions)
+        shares = shares_of_varying(self._coefficients, self.data.shares)
+        return gaps, (self._coefficients / self._sizes) ** 2 @ shares / self._inverse.precisions
 
     @property
     def _block_rows(self) -> int:
         width = max(len(self.data.u), 4 * self.data.u.shape[1])
         return _ROW_MULTIPLE * math.ceil(_BLOCK_ENTRIES / width / _ROW_MULTIPLE)
 
-    def _in_units(self, mean: Floats) -> Floats:
-        mean *= self.spreads
+    @cached_property
+    def _mean_factors(self) -> list[Floats]:
+        """Their product is the coefficients in units. Neighbouring checks have few patterns."""
+        count, width = self._coefficients.shape
+        if width >= _FEWEST_TO_COMPRESS:
+            with one_thread():
+                axes = principal_axes(standardised(self.data.y)[0], NEGLIGIBLE_TERM)
+                if len(axes) * (count + width) < count * width:
+                    return [self._coefficients @ axes.T, axes * self.spreads]
+        return [self._coefficients * self.spreads]
+
+    def _fill_means(self, covariances: Floats, mean: Floats) -> None:
+        *first, last = self._mean_factors
+        np.matmul(reduce(np.matmul, first, covariances.T), last, out=mean)
         mean += self._centres
-        return self._shaped(mean)
 
     def _shaped(self, table: Floats) -> Floats:
         return table[:, 0] if self._is_single else table

@@ -38,20 +38,32 @@ class PooledResponses:
 
     is_warped = False
 
-    def __init__(self, y: Floats) -> None:
+    def __init__(self, y: Floats, shares: Floats | None = None) -> None:
         y = standardised(y)[0]
-        y = y[:, y.any(axis=0)] if y.any() else y[:, :1]
-        varying = y.shape[1]
-        if varying > len(y):
+        y = y * np.sqrt(shares_of_varying(y, shares))
+        if y.shape[1] > len(y):
             values, vectors = np.linalg.eigh(y @ y.T)
             y = vectors * np.sqrt(np.maximum(values, 0.0))
         inner = y.T @ y
         self.count = float(np.trace(inner) ** 2 / np.sum(inner**2)) if y.any() else 1.0
         """Of independent responses. Copies of one must not outweigh the priors."""
-        self._columns = y * math.sqrt(self.count / varying)
+        self._columns = y * math.sqrt(self.count)
 
     def columns(self, parameters: Floats) -> tuple[Floats, float]:
         return self._columns, 0.0
+
+
+def shares_of_varying(table: Floats, shares: Floats | None) -> Floats:
+    """They add up to one over the columns that are not all zero."""
+    kept = table.any(axis=0) * (1.0 if shares is None else shares)
+    return np.asarray(kept / (kept.sum() or 1.0))
+
+
+def principal_axes(table: Floats, tolerance: float) -> Floats:
+    """Orthonormal rows, on which each column can be rebuilt to within this root mean square."""
+    _, sizes, axes = np.linalg.svd(table, full_matrices=False)
+    left_out = np.cumsum((sizes[:, None] * axes)[::-1] ** 2, axis=0)[::-1].max(axis=1)
+    return np.asarray(axes[: max(1, np.count_nonzero(left_out > len(table) * tolerance**2))])
 
 
 def standardised(table: Floats) -> tuple[Floats, Floats, Floats]:

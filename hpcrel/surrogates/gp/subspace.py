@@ -63,7 +63,7 @@ class _Field:
         kept = min(tuning.MOST_MODES, np.count_nonzero(sizes > tuning.FAINTEST_MODE * sizes[0]))
         below, median, above = marginals(np.outer([-1.0, 0.0, 1.0], np.ones(mixing.shape[1])))
         skews = np.log((above - median) / (median - below))
-        # A normal field gets the features of a mildly skewed one, for a response that is not linear.
+        # A normal field gets the features of a mildly skewed one, for responses that bend.
         skews = np.where(np.abs(skews) < tuning.LEAST_SKEW, tuning.LEAST_SKEW, skews)
         return cls(directions[:, :kept], sizes[:kept], shapes[:kept], skews)
 

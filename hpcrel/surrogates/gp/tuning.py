@@ -52,11 +52,11 @@ GROWTH = 1.4
 """The correlation function is chosen afresh, at the price of three fits, after such growth."""
 
 LEADING_VARIANCE, FEWEST_LEADING = 0.1, 8
-"""The nonlinear terms see the modes of a field that have this share of its first mode's variance."""
+"""The nonlinear terms see a field's modes that have this share of its first mode's variance."""
 MOST_MODES, FAINTEST_MODE = 200, 1e-3
 """The linear terms see nearly all. More than this could not be learnt from a design that fits."""
 SMOOTHNESSES = (3, 12, 100)
-"""The numbers of modes over which a response's weighting of a field may fade. Each gets a weight."""
+"""The numbers of modes over which a response's weighting of a field may fade."""
 LEAST_SKEW = 0.1
 """With less, a field and its reciprocal would give the same features."""
 

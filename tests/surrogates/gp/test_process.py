@@ -142,7 +142,7 @@ def test_the_gradient_of_the_mean_matches_differences(trend, to_physical):
     steps = 1e-5 * np.eye(4)
     differences = np.array([process.predict(new + h) - process.predict(new - h) for h in steps])
     expected = differences[:, np.arange(6), response].T / 2e-5
-    assert process.gradient(new, response) == pytest.approx(expected, rel=1e-3, abs=1e-3)
+    assert process.gradient(new, np.eye(2)[response]) == pytest.approx(expected, rel=1e-3, abs=1e-3)
 
 
 def test_gradients_in_many_variables_take_few_rows_of_the_inputs():

@@ -14,6 +14,8 @@ import numpy as np
 from hpcrel._arrays import Floats, Ints
 from hpcrel.inputs import Inputs
 from hpcrel.models.checks import Check, CheckTree, Gate
+from hpcrel.surrogates.checks.exact_inputs import ExactInputs
+from hpcrel.surrogates.checks.gates import decide, least_entry
 from hpcrel.surrogates.gp.model import Form
 from hpcrel.surrogates.gp.process import GaussianProcess
 from hpcrel.surrogates.gp.tuning import LEAST_DOUBT
@@ -40,24 +42,6 @@ class Learnt:
     column: int | None = None
     offset: float = 0.0
     """A single column is warped about this, its value near failure."""
-
-
-class ExactInputs:
-    """The inputs that the checks use, by name."""
-
-    def __init__(self, inputs: Inputs, names: set[str]) -> None:
-        self._shapes = {n: inputs.shapes[n] for n in inputs.normal_slices if n in names}
-        self._part = inputs.part(list(self._shapes)) if self._shapes else None
-        medians = inputs.split(inputs.to_physical(np.zeros(inputs.dimension)))
-        self._constants = {name: medians[name] for name in names - self._shapes.keys()}
-
-    def __call__(self, u: Floats) -> dict[str, Floats]:
-        values = {n: np.broadcast_to(x, (len(u), *x.shape[1:])) for n, x in self._constants.items()}
-        x, start = self._part.to_physical(u) if self._part else u, 0
-        for name, shape in self._shapes.items():
-            values[name] = x[:, start : start + shape[0]] if shape else x[:, start]
-            start += shape[0] if shape else 1
-        return values
 
 
 @dataclass(frozen=True)
@@ -108,10 +92,6 @@ class CheckSurrogate:
 
         return at
 
-    def by_check(self, u: Floats) -> Floats:
-        """The distances of all followed entries, side by side."""
-        return np.vstack([np.hstack(self._distances(u[rows])) for rows in self._blocks(u)])
-
     def least(self, distances: Sequence[Floats], node: Gate | int | None = None) -> Floats:
         """The system's distance, or that of one limit state, from each check's."""
         stacks = [
@@ -121,49 +101,46 @@ class CheckSurrogate:
         return np.asarray(decide(self.tree.root if node is None else node, stacks)[0])
 
     def leaders(self, u: Floats) -> Ints:
-        """The column of `by_check` that decides at each point."""
-        table, stacks, start = self.by_check(u), [], 0
-        for entries in self.entries:
-            columns = np.arange(start, start := start + len(entries))
-            stacks.append(np.array(np.broadcast_arrays(table[:, columns], columns)))
-        stacks = [
-            _least_entry(s) if c.in_series else s
-            for c, s in zip(self.tree.checks, stacks, strict=True)
-        ]
+        """The entry that decides at each point, counted through all the checks."""
+        stacks, start = [], 0
+        for check, table in zip(self.tree.checks, self._distances(u), strict=True):
+            columns = np.arange(start, start := start + table.shape[1])
+            stack = np.array(np.broadcast_arrays(table, columns))
+            stacks.append(least_entry(stack) if check.in_series else stack)
         return np.asarray(decide(self.tree.root, stacks)[1], dtype=np.int64)
 
     def observed(self, parts: Parts, values: Mapping[str, Floats]) -> list[Floats]:
         """Each check's distances at some calls, from the parts that these gave."""
         parts = {place: table.copy() for place, table in parts.items()}
-        for one in filter(self._stays_warped, self.learnt):
+        for one in filter(self.stays_warped, self.learnt):
             column = parts[one.places[0]][:, one.column]
             column[:] = one.process.warp(column)
         return [self._scaled(*pair) for pair in enumerate(self.values(parts, values))]
 
     def values(self, parts: Parts, inputs: Mapping[str, Floats]) -> list[Floats]:
         """Each check's followed entries, on the scale of its parts."""
-        return [self._check(number, parts, inputs) for number in range(len(self.entries))]
+        return [self.check(number, parts, inputs) for number in range(len(self.entries))]
 
     def moments(self, u: Floats) -> list[Moments]:
         """A check's standard deviation is how far it moves when its parts move by theirs."""
-        means, stds = self._parts(u, with_std=True)
+        means, stds = self.parts(u, with_std=True)
         values, found = self.inputs(u), []
         for number, check in enumerate(self.tree.checks):
-            mean = self._check(number, means, values)
+            mean = self.check(number, means, values)
             if check.is_learnt_whole:
-                std = self._check(number, stds, values)
+                std = self.check(number, stds, values)
             else:
                 moved = (means | {p: means[p] + stds[p]} for p in check.parts.values())
-                squares = [(self._check(number, parts, values) - mean) ** 2 for parts in moved]
+                squares = [(self.check(number, parts, values) - mean) ** 2 for parts in moved]
                 std = np.sqrt(np.nan_to_num(sum(squares, np.zeros_like(mean))))
             found.append((self._scaled(number, mean), np.minimum(std / self.slopes[number], _FAR)))
         return found
 
     def with_slopes(self, u: Floats, rng: np.random.Generator, nearest: int) -> "CheckSurrogate":
-        """Measured along random directions, at those of these points that are nearest to failing."""
+        """Measured along random directions, at the points that are nearest to failing."""
 
         def checks(points: Floats) -> list[Floats]:
-            return self.values(self._parts(points, with_std=False)[0], self.inputs(points))
+            return self.values(self.parts(points, with_std=False)[0], self.inputs(points))
 
         step, slopes = 1e-3, []
         moved = [checks(u + step * rng.standard_normal(u.shape)) for _ in range(2)]
@@ -178,7 +155,9 @@ class CheckSurrogate:
     def save(self, group: "h5py.Group") -> None:
         arrays = {f"slopes_{n}": slopes for n, slopes in enumerate(self.slopes)}
         write(
-            group, self.kind, arrays | {f"entries_{n}": e.astype(float) for n, e in enumerate(self.entries)}
+            group,
+            self.kind,
+            arrays | {f"entries_{n}": e.astype(float) for n, e in enumerate(self.entries)},
         )
         for number, one in enumerate(self.learnt):
             one.process.save(own := group.create_group(f"process_{number}"))
@@ -203,10 +182,11 @@ class CheckSurrogate:
         return (slice(start, start + size) for start in range(0, max(1, len(u)), size))
 
     def _distances(self, u: Floats) -> list[Floats]:
-        checks = self.values(self._parts(u, with_std=False)[0], self.inputs(u))
+        checks = self.values(self.parts(u, with_std=False)[0], self.inputs(u))
         return [self._scaled(*pair) for pair in enumerate(checks)]
 
-    def _parts(self, u: Floats, with_std: bool) -> tuple[Parts, Parts]:
+    def parts(self, u: Floats, with_std: bool) -> tuple[Parts, Parts]:
+        """Their means, and their standard deviations if asked for."""
         widths = list(map(len, self.part_entries))
         means, stds = ({p: np.empty((len(u), w)) for p, w in enumerate(widths)} for _ in range(2))
         for one in self.learnt:
@@ -217,7 +197,7 @@ class CheckSurrogate:
                 means |= zip(one.places, np.split(mean, edges, axis=1), strict=True)
                 stds |= zip(one.places, np.split(std, edges, axis=1), strict=True)
                 continue
-            if not self._stays_warped(one):
+            if not self.stays_warped(one):
                 # By the secant to the offset, which keeps the chance of being beyond it.
                 warped = np.where(np.abs(mean) < 1e-9, 1e-9, mean)
                 secant = process.warp.inverse(warped) / warped
@@ -225,11 +205,11 @@ class CheckSurrogate:
             means[one.places[0]][:, one.column], stds[one.places[0]][:, one.column] = mean, std
         return means, stds
 
-    def _stays_warped(self, one: Learnt) -> bool:
+    def stays_warped(self, one: Learnt) -> bool:
         """A part that is a whole check is nearer to a distance on its warped scale."""
         return one.column is not None and self.tree.is_only_a_check(one.places[0])
 
-    def _check(self, number: int, parts: Parts, values: Mapping[str, Floats]) -> Floats:
+    def check(self, number: int, parts: Parts, values: Mapping[str, Floats]) -> Floats:
         check, entries = self.tree.checks[number], self.entries[number]
         is_screened, arguments = len(entries) < check.size, {}
         for word, place in check.parts.items():
@@ -260,10 +240,10 @@ class CheckSurrogate:
     def _shift(self, number: int, threshold: float) -> Floats:
         """The distance of each entry at which it equals the threshold."""
         check, values = self.tree.checks[number], np.full(len(self.entries[number]), threshold)
-        for one in filter(self._stays_warped, self.learnt):
+        for one in filter(self.stays_warped, self.learnt):
             if one.places[0] in check.parts.values():
                 values[one.column] = one.process.warp(np.array([threshold]))[0]
-        return values / self.slopes[number]
+        return np.asarray(values / self.slopes[number])
 
     @staticmethod
     def _leading(check: Check, moments: Moments) -> Floats:
@@ -274,21 +254,3 @@ class CheckSurrogate:
         entry = np.argmin(mean / np.sqrt(std * std + LEAST_DOUBT**2), axis=1)
         rows = np.arange(len(mean))
         return np.array([mean[rows, entry], std[rows, entry], entry])[:, :, None]
-
-
-def decide(node: Gate | int, stacks: Sequence[Floats]) -> Floats:
-    """Each check's stack is (layers, points, entries). Its first layer chooses, and all go along."""
-    return _chosen(node, stacks)[:, :, 0]
-
-
-def _chosen(node: Gate | int, stacks: Sequence[Floats]) -> Floats:
-    if not isinstance(node, Gate):
-        return stacks[node]
-    sign, (best, *others) = 1 if node.on_any else -1, [_chosen(t, stacks) for t in node.terms]
-    for other in others:
-        best = np.where(sign * other[0] < sign * best[0], other, best)
-    return best if others else _least_entry(best, sign)
-
-
-def _least_entry(stack: Floats, sign: int = 1) -> Floats:
-    return np.take_along_axis(stack, np.argmin(sign * stack[0], axis=1)[None, :, None], axis=2)

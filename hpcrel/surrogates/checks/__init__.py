@@ -1,0 +1,1 @@
+"""The surrogate of a model that shows each of its checks."""
