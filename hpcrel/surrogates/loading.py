@@ -27,8 +27,8 @@ def load_surrogate(
 ) -> Surrogate:
     """A file holds no code, so the keywords give back the code that the surrogate was fitted with.
 
-    A process needs the functions of its `form`, a surrogate of checks their tree and the inputs too,
-    and a plug-in its `estimator`.
+    A process needs the functions of its `form`, a surrogate of checks also their tree and the
+    inputs, and a plug-in its `estimator`.
     """
     if group.attrs.get("format_version", FORMAT_VERSION) > FORMAT_VERSION:
         raise InvalidInput("a newer hpcrel saved this surrogate. Upgrade hpcrel to read it.")

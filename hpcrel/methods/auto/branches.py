@@ -19,6 +19,7 @@ from hpcrel.methods.auto.tracing import Trace
 from hpcrel.runtime.evaluator import Evaluator
 from hpcrel.surrogates.envelope import Branch, LowerEnvelope
 from hpcrel.surrogates.gp.model import Data, Form
+from hpcrel.surrogates.gp.order_statistics import with_order_statistics
 from hpcrel.surrogates.gp.subspace import form_for
 
 
@@ -53,9 +54,9 @@ class Branches:
         self._errors = np.empty(0)
         self._dealt = 0
         model, calls = evaluator.problem.model, evaluator.kept
-        self._form_of_g = form
-        if not model.limit_states.inputs <= set(model.reads):
-            self._form_of_g = form_for(evaluator.inputs, {*model.reads, *model.limit_states.inputs})
+        used = {*model.reads, *model.limit_states.inputs}
+        of_g = form if used == set(model.reads) else form_for(evaluator.inputs, used)
+        self._form_of_g = with_order_statistics(of_g, evaluator.inputs, used)
         self.checks: CheckData | None = None
         if calls is not None and (tree := check_tree(evaluator, calls, training.u)):
             self.checks = CheckData(evaluator, calls, tree, with_hints(evaluator, form))

@@ -59,6 +59,10 @@ SMOOTHNESSES = (3, 12, 100)
 """The numbers of modes over which a response's weighting of a field may fade."""
 LEAST_SKEW = 0.1
 """With less, a field and its reciprocal would give the same features."""
+FEWEST_TO_SORT, MOST_SORTED_INPUTS = 4, 4
+"""Shorter arrays have few kinks, and each sorted array costs four weights."""
+RANK_REACHES = (0.25, 4.0)
+"""From either end of a sorted array, g may feel the extreme entry alone, or the next few too."""
 
 MARGIN_NOISE_POWER = 6
 """Noise may grow as this power of a point's rank in abs(g), which spares the nearer half."""
