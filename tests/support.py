@@ -10,8 +10,11 @@ import sys
 import time
 from pathlib import Path
 
+import numpy as np
 import psutil
 import pytest
+
+from hpcrel.expressions.formula import Formula
 
 NORMAL = {"distribution": "normal", "mean": 0, "std": 1}
 ROOT = Path(__file__).resolve().parents[1]
@@ -140,3 +143,13 @@ def numbers(result):
     """What must be the same however and in however many attempts a run was made."""
     content = result if isinstance(result, dict) else result.to_dict()
     return {key: value for key, value in content.items() if key != "calls_reused"}
+
+
+def black_box(text):
+    """A formula as a Python model, whose kinks the methods cannot see."""
+    formula = Formula(text)
+
+    def model(**values):
+        return float(formula.array({name: np.array([x]) for name, x in values.items()})[0])
+
+    return model

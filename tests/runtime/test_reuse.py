@@ -217,6 +217,14 @@ def test_an_export_is_evidence_only_on_the_users_word(first, tmp_path):
     assert np.array_equal(vouched.evidence["g"], sorted_calls(first, first).evidence["g"])
 
 
+def test_headers_may_be_in_another_case(tmp_path):
+    (tmp_path / "clean.csv").write_text("a,b,g\n1,2,3\n0,1,2\n")
+    (tmp_path / "typed.csv").write_text("A,B [m],G\n1,2,3\n0,1,2\n")
+    clean, typed = (sorted_calls(name, tmp_path).hints for name in ("clean.csv", "typed.csv"))
+    assert len(clean) == 2
+    assert np.array_equal(clean, typed)
+
+
 @pytest.mark.parametrize(
     ("text", "message"),
     [

@@ -45,7 +45,7 @@ def group(tmp_path):
 def test_a_saved_surrogate_predicts_the_same_bits(kind, group):
     surrogate = SURROGATES[kind]()
     surrogate.save(group)
-    loaded = load_surrogate(group, to_physical=np.exp, estimator=TREES)
+    loaded = load_surrogate(group, form=Form(to_physical=np.exp), estimator=TREES)
     assert np.array_equal(loaded.predict(NEW), surrogate.predict(NEW))
     if hasattr(surrogate, "predict_with_std"):
         assert np.array_equal(loaded.predict_with_std(NEW), surrogate.predict_with_std(NEW))

@@ -10,6 +10,7 @@ from scipy.special import ndtr
 from hpcrel._arrays import Floats
 from hpcrel.methods.auto import tuning
 from hpcrel.methods.auto.modes import mode_density
+from hpcrel.numerics.averages import mean
 from hpcrel.numerics.population import BLOCK, Region, RegionSampler, fit_density
 from hpcrel.numerics.shifted_normals import ShiftedNormals
 from hpcrel.runtime.evaluator import Evaluator
@@ -109,6 +110,7 @@ class FailureRegion:
         """For a surrogate that the model has not corrected: its own band, and a factor beyond."""
         sample, ends = self.sample, []
         factor = tuning.TESTED_FACTOR if is_tested else tuning.UNTESTED_FACTOR
+        factor *= math.exp(min(mean(sample.weights * sample.chances).cov, 1.0))
         for side in (1, -1):
             fails = sample.mean + side * tuning.UNCORRECTED_BAND * sample.std <= 0
             ends.append(float(np.mean(sample.weights * fails)))

@@ -36,7 +36,7 @@ class ModeSearch:
             fewest_explorers=1,
             fewest_learnt=tuning.FEWEST_LEARNT,
             fewest_rounds=tuning.FEWEST_ROUNDS,
-            most_points=tuning.MOST_POINTS + tuning.MOST_POINTS_A_VARIABLE * dimension,
+            most_points=int(min(base + more * dimension for base, more in tuning.MOST_POINTS)),
         )
         evaluator.keep_calls()
         training = TrainingSet(evaluator)

@@ -16,8 +16,9 @@ GROWTH = 0.2
 """A round's share of the design. It bounds the calls that the last round can waste."""
 FEWEST_ROUNDS, FEWEST_LEARNT = 2, 16
 """The second round tests what the first taught."""
-MOST_POINTS, MOST_POINTS_A_VARIABLE = 600, 5
-"""The design is full at the sum of these, since a fit costs the cube of its size."""
+MOST_POINTS = ((600, 5.0), (1150, 0.4))
+"""Points, and more for each variable. The design is full at the lesser count: beyond the first it
+hardly improves, and beyond the second its fits, which cost the cube of its size, take minutes."""
 CAUTION = 1.8
 """Points are sought as if the standard deviation were this much larger, in case it is too small."""
 THINNEST_BAND, FEWEST_IN_BAND = 0.03, 16

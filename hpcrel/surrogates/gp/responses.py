@@ -62,6 +62,7 @@ def shares_of_varying(table: Floats, shares: Floats | None) -> Floats:
 def principal_axes(table: Floats, tolerance: float) -> Floats:
     """Orthonormal rows, on which each column can be rebuilt to within this root mean square."""
     _, sizes, axes = np.linalg.svd(table, full_matrices=False)
+    axes *= table.any(axis=0)  # so that rounding leaves a constant response as it is
     left_out = np.cumsum((sizes[:, None] * axes)[::-1] ** 2, axis=0)[::-1].max(axis=1)
     return np.asarray(axes[: max(1, np.count_nonzero(left_out > len(table) * tolerance**2))])
 

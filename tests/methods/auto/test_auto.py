@@ -8,7 +8,8 @@ from scipy import stats
 from scipy.special import ndtr
 
 import hpcrel
-from tests.support import NORMAL, numbers, standard
+from hpcrel.methods.auto import tuning
+from tests.support import NORMAL, black_box, numbers, standard
 
 HIDDEN = "min(3.5 - a, 1000*(3.6 - b), 0.001*(3.7 + c))"
 
@@ -37,7 +38,7 @@ def assert_right(result, exact):
     ids=["remote", "even", "two-sided", "hidden", "heavy", "noisy", "clipped", "pass-or-fail"],
 )
 def test_it_is_right_and_cheap(formula, exact, most_calls):
-    result = hpcrel.run(standard("a", "b", "c"), formula)
+    result = hpcrel.run(standard("a", "b", "c"), black_box(formula))
     assert result.method == "auto"
     assert_right(result, exact)
     assert result.calls <= most_calls
@@ -45,20 +46,34 @@ def test_it_is_right_and_cheap(formula, exact, most_calls):
 
 def test_agreement_everywhere_is_no_ground_for_a_zero_error():
     result = hpcrel.run(standard("a"), "3 - a")
-    assert result.cov > 0.5 / result.details["tests"]
+    assert result.cov >= tuning.UNTESTED / result.details["tests"]
 
 
-def test_a_run_cut_short_has_a_wide_interval_and_no_cov():
-    result = hpcrel.run(standard("a", "b"), "2 - a", max_calls=40)
+def test_a_run_cut_short_before_any_check_has_a_wide_interval_and_no_cov():
+    result = hpcrel.run(standard("a", "b"), "2 - a", max_calls=16)
     assert (result.status, result.cov) == ("incomplete", None)
     assert result.ci95[0] < ndtr(-2) / 5 < 5 * ndtr(-2) < result.ci95[1]
     assert any("not yet corrected" in warning for warning in result.warnings)
 
 
-def test_many_variables_turn_it_to_sampling_and_it_says_so():
-    result = hpcrel.run({"x": NORMAL | {"size": 150}}, "30 - sum(x)", target_cov=0.1)
+@pytest.mark.parametrize("seed", range(3))
+def test_forty_calls_give_a_useful_interval_that_holds(seed):
+    result = hpcrel.run(standard("a", "b", "c"), "3.5 - (a + b)/sqrt(2)", max_calls=40, seed=seed)
+    low, high = result.ci95
+    assert result.status == "incomplete"
+    assert result.pf / 1.5 < low < ndtr(-3.5) < high < 1.5 * result.pf
+
+
+def test_many_variables_cost_a_few_calls_each():
+    result = hpcrel.run({"x": NORMAL | {"size": 150}}, "30 - sum(x)")
     assert_right(result, ndtr(-30 / math.sqrt(150)))
-    assert "over 120 variables" in result.warnings[0]
+    assert result.calls < 3 * 150
+
+
+def test_the_worst_of_many_like_loads_is_learnt_from_their_order():
+    result = hpcrel.run({"x": NORMAL | {"size": 12}}, black_box("4 - max(x)"))
+    assert_right(result, any_of(*[4] * 12))
+    assert result.calls < 200
 
 
 def test_it_warns_when_the_probes_leave_much_open():
@@ -79,7 +94,7 @@ def test_a_wrong_earlier_design_costs_calls_but_not_the_answer(tmp_path):
 
 
 def test_a_run_with_several_branches_resumes_to_the_same_result(tmp_path):
-    inputs, formula = standard("a", "b", "c"), HIDDEN
+    inputs, formula = standard("a", "b", "c"), black_box(HIDDEN)
     whole = hpcrel.run(inputs, formula)
     assert whole.details["branches"] > 1
     hpcrel.run(inputs, formula, out=tmp_path, max_calls=whole.calls - 40)

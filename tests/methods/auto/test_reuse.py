@@ -6,7 +6,7 @@ import pytest
 from scipy.special import ndtr
 
 import hpcrel
-from tests.support import NORMAL, numbers, standard
+from tests.support import NORMAL, black_box, numbers, standard
 
 INPUTS = standard("a", "b", "c")
 TWO_MODES, EXACT = "min(3.5 - a, 20*(3.2 - b))", 1 - ndtr(3.5) * ndtr(3.2)
@@ -33,7 +33,7 @@ def first(tmp_path_factory):
 
 @pytest.mark.parametrize("seed", range(12, 17))
 def test_another_models_safe_points_rule_out_no_mode(coarse, seed):
-    result = hpcrel.run(INPUTS, TWO_MODES, seed=seed, design=coarse / "run.h5")
+    result = hpcrel.run(INPUTS, black_box(TWO_MODES), seed=seed, design=coarse / "run.h5")
     assert result.status == "converged"
     assert result.pf == pytest.approx(EXACT, rel=4 * result.cov)
 

@@ -212,3 +212,25 @@ def test_the_weights_of_added_features_are_fitted():
     assert process.predict(new) == pytest.approx(waves(new)[:, :1], abs=1e-3)
     used, idle = process.kernel.terms[-1].weights
     assert used > 1e3 * idle
+
+
+def test_many_like_responses_are_predicted_as_each_would_be_alone():
+    u, new = normal(60, 3), normal(20, 3, seed=1)
+    y, form = np.sin(u[:, :1] + np.linspace(0, 1, 200) * u[:, 1:2]), Form("linear", "matern52")
+    settings = tune(Data(u, y), form)
+    few = GaussianProcess(Data(u, y[:, ::50]), form, settings).predict(new)
+    assert GaussianProcess(Data(u, y), form, settings).predict(new)[:, ::50] == pytest.approx(
+        few, abs=2e-4
+    )
+
+
+def test_the_responses_that_matter_choose_the_shared_kernel():
+    u, new = normal(50, 4), normal(200, 4, seed=1)
+    y, form = np.column_stack([np.sin(u[:, 0]), normal(50, 6, seed=2)]), Form("linear")
+
+    def error(shares):
+        data = Data(u, y, shares=shares)
+        mean = GaussianProcess(data, form, tune(data, form)).predict(new)
+        return np.std(mean[:, 0] - np.sin(new[:, 0]))
+
+    assert error(np.eye(7)[0]) < error(None) / 10
