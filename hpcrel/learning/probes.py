@@ -3,6 +3,10 @@
 A mode is taken to be a half-space, or the wedge where two meet at right angles. One safe point
 inside a mode rules it out, and a far point is inside many. So the points are chosen to cover as
 many modes as they can.
+
+The loads that drive the known modes usually drive a hidden one too. A point that is safe because
+those loads are tiny says nothing of it, so a point rules a mode out only if it is loaded nearly as
+much as that mode's own nearest point.
 """
 
 import math
@@ -21,6 +25,7 @@ _SMALLEST_HALF_SPACE, _SMALLEST_WEDGE = 0.05, 0.2
 _CANDIDATES = 400
 _OVERSHOOT = 0.6
 _LEAST_GAIN = 0.002
+_UNLOADING = 1.5  # in standard deviations; less than halves a typical load
 
 
 class Probes(NamedTuple):
@@ -55,11 +60,12 @@ def choose_probes(
 ) -> Probes:
     """Enough to leave `allowed_share` of the modes open, by greedy cover."""
     dimension = safe.shape[1]
-    modes = _Modes(rng, dimension, pf)
-    is_open = (expected_g(modes.nearest_points) > 0) & ~modes.contain(safe).any(axis=0)
+    modes = _Modes(rng, dimension, pf, expected_g)
+    is_open = modes.is_unknown & ~modes.ruled_out_by(safe).any(axis=0)
     candidates = far_points(rng, _CANDIDATES, dimension, furthest_mode(pf))
+    candidates = np.vstack([candidates, modes.at_usual_load(candidates)])
     candidates = candidates[expected_g(candidates) > 0]
-    covers, picks = modes.contain(candidates)[:, is_open], list[int]()
+    covers, picks = modes.ruled_out_by(candidates)[:, is_open], list[int]()
     while covers.shape[1] > allowed_share * _MODES and len(picks) < min(most, len(candidates)):
         gains = covers.sum(axis=1)
         if gains.max() < _LEAST_GAIN * _MODES:
@@ -75,7 +81,13 @@ class _Modes:
     A third of them face along single variables, and the rest any way.
     """
 
-    def __init__(self, rng: np.random.Generator, dimension: int, pf: float) -> None:
+    def __init__(
+        self,
+        rng: np.random.Generator,
+        dimension: int,
+        pf: float,
+        expected_g: Callable[[Floats], Floats],
+    ) -> None:
         first, second = (directions(rng, _MODES, dimension) for _ in range(2))
         along = rng.random(_MODES) < 1 / 3
         for normals in (first, second):
@@ -89,8 +101,20 @@ class _Modes:
             is_wedge, reliability_index(math.sqrt(_SMALLEST_WEDGE * pf)), furthest_mode(pf)
         )
         self._distances = distances[:, 0]
-        self.nearest_points = distances * (first + is_wedge * self._normals[1])
+        nearest_points = distances * (first + is_wedge * self._normals[1])
+        g = expected_g(nearest_points)
+        self.is_unknown = g > 0
+        trend = np.linalg.lstsq(nearest_points, g.mean() - g)[0]
+        self._loading = trend / (np.linalg.norm(trend) or 1.0)
+        self._least_loads = np.minimum(nearest_points @ self._loading, 0.0) - _UNLOADING
 
-    def contain(self, u: Floats) -> Bools:
+    def at_usual_load(self, u: Floats) -> Floats:
+        """Moved across the surrogate's trend, with no variable further out than before."""
+        bounds = np.abs(u).max(axis=1, keepdims=True)
+        return np.clip(u - np.outer(u @ self._loading, self._loading), -bounds, bounds)
+
+    def ruled_out_by(self, safe: Floats) -> Bools:
         """Points by modes."""
-        return np.minimum(*(u @ normals.T for normals in self._normals)) >= self._distances
+        depths = np.minimum(*(safe @ normals.T for normals in self._normals))
+        is_loaded = (safe @ self._loading)[:, None] >= self._least_loads
+        return np.asarray((depths >= self._distances) & is_loaded)

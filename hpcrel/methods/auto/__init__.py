@@ -37,7 +37,7 @@ def estimates(evaluator: Evaluator, options: Options, random: Randomness) -> Ite
     search = ModeSearch(evaluator, options.batch, random)
     while True:
         # Learning
-        yield from _learn(search)
+        yield from _learn(search, fallback)
         if not search.learner.has_seen_failure:
             return
         if search.region is None or search.has_too_many_modes:
@@ -58,12 +58,15 @@ def estimates(evaluator: Evaluator, options: Options, random: Randomness) -> Ite
         yield replace(estimate, surrogate=search.surrogate)
 
 
-def _learn(search: ModeSearch) -> Iterator[Estimate]:
+def _learn(search: ModeSearch, fallback: Fallback) -> Iterator[Estimate]:
     """Refine the surrogate until it is worth correcting, or will not get better."""
     while not search.has_too_many_modes:
         yield _uncorrected(search)
         if _is_worth_correcting(search) or search.learner.has_given_up:
             return
+        if search.has_stalled:
+            for estimate in fallback.if_many_modes(_DID_NOT_PAY, _uncorrected(search)):
+                yield replace(estimate, surrogate=search.surrogate)
         search.refine()
 
 

@@ -2,102 +2,88 @@
 
 import math
 from collections.abc import Iterator
-from dataclasses import dataclass, replace
+from dataclasses import replace
 
-import numpy as np
-
-from hpcrel._arrays import Floats
 from hpcrel.methods.auto import tuning
+from hpcrel.methods.auto.plane_density import plane_density
+from hpcrel.methods.auto.planes import PlaneSearch
 from hpcrel.methods.base import Estimate
 from hpcrel.methods.classical import importance_sampling, subset
 from hpcrel.numerics.cross_entropy import density_from_guess
-from hpcrel.numerics.design_point import has_direction, unit
-from hpcrel.numerics.differences import forward_differences
 from hpcrel.numerics.shifted_normals import ShiftedNormals
-from hpcrel.numerics.weighted_samples import Stratum
 from hpcrel.runtime.evaluator import Evaluator
 from hpcrel.runtime.randomness import Randomness
 
+_NO_SAMPLES = "The run ended while it was still finding the failure modes."
+_MANY_MODES = (
+    "The model has many failure modes. If g is the least of several checks, return each check "
+    "instead: that usually takes far fewer calls."
+)
 
-@dataclass(frozen=True)
+
 class Fallback:
-    evaluator: Evaluator
-    batch: int
-    random: Randomness
+    def __init__(self, evaluator: Evaluator, batch: int, random: Randomness) -> None:
+        self._evaluator, self._batch, self._random = evaluator, batch, random
+        self._planes = PlaneSearch(evaluator, random.under("planes"))
+        self._search = self._planes.steps()
+        self._has_sampled_planes = False
+
+    def if_many_modes(self, reason: str, so_far: Estimate) -> Iterator[Estimate]:
+        """Importance sampling on the modes' planes. Returns if they are few, or it is slow."""
+        yield from self._find_planes(so_far)
+        if self._has_many_modes:
+            yield from self._from_planes(reason)
 
     def from_density(self, reason: str, start: ShiftedNormals) -> Iterator[Estimate]:
         """Importance sampling, refitted by cross-entropy. Returns if that would be slow too."""
-        self.evaluator.stage = "fitting an importance density"
-        evaluator = self.evaluator
+        evaluator = self._evaluator
+        evaluator.stage = "fitting an importance density"
         count = max(tuning.FIT_POINTS, tuning.FIT_POINTS_A_VARIABLE * evaluator.dimension)
-        if (density := density_from_guess(evaluator, self.random, count, start)) is None:
+        if density := density_from_guess(evaluator, self._random, count, start):
+            yield from self._importance_sampling(reason, density)
+
+    def from_scratch(self, reason: str) -> Iterator[Estimate]:
+        """Importance sampling on the modes' planes, or failing that, subset simulation."""
+        yield from self._find_planes(Estimate(doubts=(_NO_SAMPLES,)))
+        yield from self._from_planes(reason)
+        options, random = subset.Options(batch=self._batch), self._random.under("subset")
+        for estimate in subset.estimates(self._evaluator, options, random):
+            yield self._advised(estimate, f"{reason}, so this is subset simulation.")
+
+    def _advised(self, estimate: Estimate, *reasons: str) -> Estimate:
+        advice = (_MANY_MODES,) if self._has_many_modes else ()
+        return replace(estimate, warnings=(*reasons, *advice, *estimate.warnings))
+
+    @property
+    def _has_many_modes(self) -> bool:
+        return len(self._planes.tangents) >= tuning.MANY_MODES
+
+    def _find_planes(self, so_far: Estimate) -> Iterator[Estimate]:
+        """Only the first search makes calls."""
+        self._evaluator.stage = "finding the failure modes"
+        for _ in self._search:
+            if self._has_many_modes:
+                self._evaluator.stage = "finding many modes; returning each check would be cheaper"
+            yield self._advised(so_far)
+
+    def _from_planes(self, reason: str) -> Iterator[Estimate]:
+        if self._has_sampled_planes or not self._planes.is_complete:
             return
+        self._has_sampled_planes, tangents = True, self._planes.tangents
+        if density := plane_density(self._evaluator, self._random, tangents):
+            for estimate in self._importance_sampling(reason, density):
+                # Its components run to thousands.
+                kept = {k: v for k, v in estimate.details.items() if k not in ("centres", "shares")}
+                yield replace(estimate, details=kept | {"planes": len(tangents)})
+
+    def _importance_sampling(self, reason: str, density: ShiftedNormals) -> Iterator[Estimate]:
+        """For as long as it promises to beat subset simulation."""
+        evaluator, options = self._evaluator, importance_sampling.Options(batch=self._batch)
         before = evaluator.ledger.calls
-        for estimate in self._importance_sampling(reason, density):
-            yield estimate
+        random = self._random.under("samples", before)
+        for estimate in importance_sampling.sample(evaluator, options, random, density, "auto"):
+            yield self._advised(estimate, f"{reason}, so this is importance sampling.")
             done = evaluator.ledger.calls - before
             needed = done * ((estimate.cov or math.inf) / tuning.PLANNED_COV) ** 2
             if done > tuning.SAMPLES_TO_JUDGE and needed > done + tuning.MOST_SAMPLES:
                 return
-
-    def from_scratch(self, reason: str) -> Iterator[Estimate]:
-        """Subset simulation until it knows every mode, then importance sampling if cheaper."""
-        evaluator, has_tried = self.evaluator, False
-        before, options = evaluator.ledger.calls, subset.Options(batch=self.batch)
-        random = self.random.under("subset")
-        for estimate, families in subset.estimates_and_families(evaluator, options, random):
-            yield _explained(estimate, f"{reason}, so this is subset simulation.")
-            if has_tried or families < tuning.FAMILIES:
-                continue
-            assert estimate.samples and estimate.cov is not None
-            has_tried = True
-            left = (evaluator.ledger.calls - before) * (
-                (estimate.cov / tuning.PLANNED_COV) ** 2 - 1
-            )
-            (failures,) = estimate.samples().failures
-            if density := _density(evaluator, failures, left / 2):
-                yield from self._importance_sampling(reason, density)
-
-    def _importance_sampling(self, reason: str, density: ShiftedNormals) -> Iterator[Estimate]:
-        options = importance_sampling.Options(batch=self.batch)
-        random = self.random.under("samples", self.evaluator.ledger.calls)
-        for estimate in importance_sampling.sample(
-            self.evaluator, options, random, density, "auto"
-        ):
-            yield _explained(estimate, f"{reason}, so this is importance sampling.")
-
-
-def _explained(estimate: Estimate, why: str) -> Estimate:
-    return replace(estimate, warnings=(why, *estimate.warnings))
-
-
-def _density(evaluator: Evaluator, failures: Stratum, calls: float) -> ShiftedNormals | None:
-    """One that reaches the planned CoV within `calls`, as its weights at the failures tell."""
-    evaluator.stage = "finding the modes' directions"
-    u, pf = failures.u, float(failures.weights.sum())
-    directions, worst = np.empty((0, evaluator.dimension)), 0
-    calls_a_mode = 2 * evaluator.dimension
-    most_modes = min(tuning.MOST_MODES, calls / (tuning.CALLS_A_GRADIENT_CALL * calls_a_mode))
-    while len(directions) < most_modes:
-        direction = _descent(evaluator, u[worst])
-        # Once more on its axis, where the point's own scatter no longer bends the gradient.
-        if direction is not None:
-            direction = _descent(evaluator, direction * (direction @ u[worst]))
-        if direction is None:
-            return None
-        directions = np.vstack([directions, direction])
-        projections = u @ directions.T
-        mode = projections.argmax(axis=1)
-        counts = np.bincount(mode, minlength=len(directions))
-        distances = np.bincount(mode, projections.max(axis=1), len(directions)) / counts.clip(1)
-        density = ShiftedNormals.about(distances[:, None] * directions, np.sqrt(counts + 1.0))
-        weights = density.with_defensive_mixture().weights(u)
-        if np.average(weights, weights=failures.weights) / pf <= calls * tuning.PLANNED_COV**2:
-            return density
-        worst = int(weights.argmax())
-    return None
-
-
-def _descent(evaluator: Evaluator, u: Floats) -> Floats | None:
-    gradient = forward_differences(evaluator.points, u, tuning.DIFFERENCE_STEP).gradient
-    return -unit(gradient) if has_direction(gradient) else None

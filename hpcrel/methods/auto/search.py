@@ -41,12 +41,20 @@ class ModeSearch:
         self._branches = Branches(evaluator, training)
         self._fruitless_traces = self._probes = self.fits = 0
         self.open_share = 1.0
+        self._needs: list[float] = []
         self.region: FailureRegion | None = None
         self._refit()
 
     @property
     def has_too_many_modes(self) -> bool:
         return len(self._branches) > tuning.MOST_BRANCHES
+
+    @property
+    def has_stalled(self) -> bool:
+        """Whether a design that would do for a smooth g has left the surrogate of little use."""
+        size, dimension = len(self.learner.training), self._evaluator.dimension
+        is_large = size >= tuning.STALL_POINTS + tuning.STALL_POINTS_A_VARIABLE * dimension
+        return is_large and min(self._needs[-tuning.STALL_FITS :]) > tuning.STALL_TESTS
 
     def details(self) -> dict[str, float]:
         return {
@@ -132,3 +140,4 @@ class ModeSearch:
             f"tests needed {self.fits}",
             lambda: np.array([region.tests_needed() if region else math.inf]),
         ).tolist()
+        self._needs.append(self.tests_needed)

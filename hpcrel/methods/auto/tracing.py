@@ -36,6 +36,29 @@ class Tracer:
     def follow(self, u: Floats, g: float) -> Trace | None:
         """None if the failure is remote, or part of a known mode."""
         self._evaluator.stage = "tracing an unexpected failure"
+        failure, value = u, g
+        if np.linalg.norm(u) > self._radius:
+            u, g = self._innermost(u, g)
+        if (trace := self._follow(u, g)) is None or u is failure:
+            return trace
+        return Trace(np.vstack([failure, trace.u]), np.append(value, trace.g), trace.plane)
+
+    def _innermost(self, u: Floats, g: float) -> tuple[Floats, float]:
+        """The first failure on the way out to this one.
+
+        Where g turns steep it often levels off again, and beyond that its gradient points to some
+        other mode.
+        """
+        nearest = self._distance / 2 / float(np.linalg.norm(u))
+        ray = np.outer(np.linspace(nearest, 1, tuning.RAY_POINTS + 2)[1:], u)
+        values = np.append(self._evaluator.points(ray[:-1]), g)
+        unexpected = np.append((values <= 0)[:-1] & (self._surrogate.predict(ray[:-1]) > 0), True)
+        first, *others = np.flatnonzero(unexpected)
+        if others and values[first] > tuning.SHALLOW * values[others[0]]:
+            first = others[0]
+        return (u, g) if first == tuning.RAY_POINTS else (ray[first], float(values[first]))
+
+    def _follow(self, u: Floats, g: float) -> Trace | None:
         if not math.isfinite(g):
             return self._walk(u[None], np.array([g]))
         stencil, values, gradient = forward_differences(

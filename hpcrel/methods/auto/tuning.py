@@ -65,6 +65,9 @@ MOST_BRANCHES, FRUITLESS_TRACES = 10, 5
 """Each trace costs a gradient or a walk. Past these counts sampling is cheaper."""
 DIFFERENCE_STEP = 0.05
 """Wide enough to see through a solver's noise."""
+RAY_POINTS, SHALLOW = 7, 0.25
+"""A far failure is first brought inwards, in steps shorter than a steep stretch of g. It stays this
+share of a step inside the region, so that its differences do too."""
 CLOUD_POINTS, CLOUD_DEPTH, CLOUD_SPREAD, CLOUD_FAILURES = 8, 0.5, 0.7, 0.75
 """A mode counts as plane if this share of a cloud of points just beyond its tangent plane fail."""
 PLANE_ERROR = 1.0
@@ -101,11 +104,42 @@ UNCORRECTED_FACTOR = 10.0
 """Widens the interval of an uncorrected surrogate, for a few modes that are not found yet."""
 
 # Sampling the model
-FAMILIES = 40
-"""So many independent families of failures hold a mode of 8% of pf with a chance of 96%."""
+STALL_POINTS, STALL_POINTS_A_VARIABLE, STALL_FITS, STALL_TESTS = 100, 6, 3, 4000
+"""A design of the sum of the first two has stalled if so many fits in a row need more tests than
+sampling on planes would take."""
 FIT_POINTS, FIT_POINTS_A_VARIABLE = 1000, 20
 """A cross-entropy level has the larger count, to fix a centre in every variable."""
 MOST_SAMPLES, SAMPLES_TO_JUDGE = 50_000, 5000
 """Importance sampling that would need more than this is no better than subset simulation."""
-MOST_MODES, CALLS_A_GRADIENT_CALL = 6, 4
-"""Gradients are taken of so many modes at most, and only for a quarter of the calls at stake."""
+
+# The planes of many modes
+MANY_MODES = 6
+"""From so many on, planes replace a stalled surrogate, and the user is told to return each check."""
+FIRST_SPREAD, WIDENING, WIDEST_SPREAD, WIDE_POINTS, WIDE_FAILING_SHARE = 1.3, 1.15, 5.0, 64, 0.15
+"""The inputs' spread grows until this share of a round fails. More would fail in several modes at
+once, and far from where they are likely."""
+WIDE_FAILURES = 60
+"""The search ends when so many fresh failures show no new mode. They hold a mode of 5% with a
+chance of 95%, and a minor mode is commoner among them than it is in pf."""
+COVERED_WITHIN = 0.4
+"""A failure this near a known plane is sampled well enough by that plane's components."""
+SAME_PLANE, REPEATED_PLANES = 0.98, 3
+"""Normals with this cosine are one mode's. If the failures furthest from all planes lead back to
+known ones so many times, the modes are curved, and no more are to be found."""
+EXACT_PLANE, ROUGH_PLANE = 0.2, 0.6
+"""The model must cross zero within the first distance of a plane, or a second gradient is taken.
+If it misses that plane by the second, the mode is a misfit."""
+MISFITS, MISFITS_A_PLANE = 1, 0.25
+"""With more misfits than the sum of these, planes do not describe the failure region."""
+MOST_CALLS_FOR_PLANES = 30_000
+"""About half of what subset simulation takes."""
+LAYERS = ((0.15, 0.1), (0.0, 0.4), (0.2, 1.0), (-0.8, 1.0), (1.0, 1.0))
+"""Each component's depth beyond its plane, and its variance along the normal. The thin ones suit a
+true plane, and the others a mode that bends towards the origin or away."""
+PLANE_SHARE_POWER = 0.7
+"""Of a plane's probability. Below one, since that is only a first-order guess."""
+FREE_ROUNDS, FREE_PLANES = 2, 200
+"""Planes drawn from curved tangents. The first round only finds where they bend to."""
+PILOTS, PILOT_POINTS, PILOT_FAILURES, EVEN_SHARE = 3, 200, 12, 0.25
+"""The layers' shares are fitted until a pilot has this many effective failures. So few can err,
+so part of the density stays spread evenly."""

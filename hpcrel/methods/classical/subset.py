@@ -45,21 +45,13 @@ class Options(base.SamplingOptions):
 
 
 def estimates(evaluator: Evaluator, options: Options, random: Randomness) -> Iterator[Estimate]:
-    for estimate, _ in estimates_and_families(evaluator, options, random):
-        yield estimate
-
-
-def estimates_and_families(
-    evaluator: Evaluator, options: Options, random: Randomness
-) -> Iterator[tuple[Estimate, float]]:
-    """Each estimate, with the effective number of independent families that have failed."""
     evaluator.stage = "choosing levels"
     # At least one batch of chains in every round.
     count = max(options.samples_per_level, math.ceil(options.batch / options.level_probability))
     levels, pilot = choose_levels(
         evaluator, random.under("pilot"), count, options.level_probability
     )
-    yield Estimate(pf=pilot or None, doubts=(_PILOT_ONLY if pilot else NO_FAILURE,)), 0.0
+    yield Estimate(pf=pilot or None, doubts=(_PILOT_ONLY if pilot else NO_FAILURE,))
     if pilot is None:
         return
     unvisited = _Unvisited(evaluator, random, pilot if levels else 0.0)
@@ -81,7 +73,7 @@ def estimates_and_families(
             "effective_families": families,
         }
         if not families:
-            yield Estimate(doubts=(NO_FAILURE,), details=details), 0.0
+            yield Estimate(doubts=(NO_FAILURE,), details=details)
             if len(failures) * (len(levels) + 1) >= _PASSES_WITHOUT_FAILURE * count:
                 return
             continue
@@ -96,7 +88,7 @@ def estimates_and_families(
         if unvisited.probability > _UNVISITED_SHARE * pf.value:
             doubts += (_UNVISITED,)
         samples = partial(_weighted_samples, passes, len(failures), descendants)
-        yield sampled_estimate(pf, doubts=doubts, details=details, samples=samples), families
+        yield sampled_estimate(pf, doubts=doubts, details=details, samples=samples)
 
 
 def _weighted_samples(
