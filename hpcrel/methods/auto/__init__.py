@@ -96,7 +96,7 @@ def _correct(
 def _sample_the_model(fallback: Fallback, search: ModeSearch) -> Iterator[Estimate]:
     if search.region is not None and not search.has_too_many_modes:
         yield from fallback.from_density(_DID_NOT_PAY, search.region.density)
-    yield from fallback.from_scratch(_DID_NOT_PAY)
+    yield from fallback.from_scratch(_DID_NOT_PAY, _uncorrected(search))
 
 
 def _is_worth_correcting(search: ModeSearch) -> bool:

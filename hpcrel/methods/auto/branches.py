@@ -15,10 +15,12 @@ from hpcrel.learning.training import ProcessFitter, TrainingSet, signed, with_hi
 from hpcrel.methods.auto import tuning
 from hpcrel.methods.auto.check_data import CheckData, check_tree
 from hpcrel.methods.auto.modes import seeds
+from hpcrel.methods.auto.scales import beyond_a_cliff
 from hpcrel.methods.auto.tracing import Trace
 from hpcrel.runtime.evaluator import Evaluator
 from hpcrel.surrogates.envelope import Branch, LowerEnvelope
 from hpcrel.surrogates.gp.model import Data, Form
+from hpcrel.surrogates.gp.order_statistics import with_order_statistics
 from hpcrel.surrogates.gp.subspace import form_for
 
 
@@ -63,7 +65,8 @@ class Branches:
             self._branches.append(self.checks)
         else:
             evaluator.kept = None
-            self._open(training.u, training.g, with_hints(evaluator, self._form_of_g))
+            first = with_order_statistics(self._form_of_g, evaluator.inputs)
+            self._open(training.u, training.g, with_hints(evaluator, first))
         self.basis = (form if self.checks else self._form_of_g).basis
 
     def __len__(self) -> int:
@@ -119,6 +122,17 @@ class Branches:
             kept = np.flatnonzero(values >= values[0] / 2)[: tuning.ANCHORS + u.shape[1]]
             u, g = u[kept], np.maximum(values, g)[kept]
         self._open(np.vstack([u, trace.u]), np.append(g, trace.g), self._form_of_g)
+
+    def withdraw_cliff(self, label: str) -> tuple[Floats, Floats]:
+        """Take from the first branch, and return, the failures of a check on a larger scale."""
+        data = self._branches[0]
+        if not isinstance(data, _BranchData) or data.fitted is None:
+            return self._training.u[:0], self._training.g[:0]
+        whole = data.fitted.process
+        if (beyond := beyond_a_cliff(self._evaluator, whole, label)).any():
+            fitter = ProcessFitter(self._evaluator, whole.form, label)
+            self._branches[0] = _BranchData(data.u[~beyond], data.g[~beyond], fitter)
+        return data.u[beyond], data.g[beyond]
 
     def _open(self, u: Floats, g: Floats, form: Form) -> None:
         fitter = ProcessFitter(self._evaluator, form, f"branch {len(self)}")

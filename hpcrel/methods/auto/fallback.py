@@ -14,7 +14,6 @@ from hpcrel.numerics.shifted_normals import ShiftedNormals
 from hpcrel.runtime.evaluator import Evaluator
 from hpcrel.runtime.randomness import Randomness
 
-_NO_SAMPLES = "The run ended while it was still finding the failure modes."
 _MANY_MODES = (
     "The model has many failure modes. If g is the least of several checks, return each check "
     "instead: that usually takes far fewer calls."
@@ -25,12 +24,11 @@ class Fallback:
     def __init__(self, evaluator: Evaluator, batch: int, random: Randomness) -> None:
         self._evaluator, self._batch, self._random = evaluator, batch, random
         self._planes = PlaneSearch(evaluator, random.under("planes"))
-        self._search = self._planes.steps()
         self._has_sampled_planes = False
 
     def if_many_modes(self, reason: str, so_far: Estimate) -> Iterator[Estimate]:
         """Importance sampling on the modes' planes. Returns if they are few, or it is slow."""
-        yield from self._find_planes(so_far)
+        yield from self._find_planes(so_far, only_many=True)
         if self._has_many_modes:
             yield from self._from_planes(reason)
 
@@ -42,9 +40,9 @@ class Fallback:
         if density := density_from_guess(evaluator, self._random, count, start):
             yield from self._importance_sampling(reason, density)
 
-    def from_scratch(self, reason: str) -> Iterator[Estimate]:
+    def from_scratch(self, reason: str, so_far: Estimate) -> Iterator[Estimate]:
         """Importance sampling on the modes' planes, or failing that, subset simulation."""
-        yield from self._find_planes(Estimate(doubts=(_NO_SAMPLES,)))
+        yield from self._find_planes(so_far, only_many=False)
         yield from self._from_planes(reason)
         options, random = subset.Options(batch=self._batch), self._random.under("subset")
         for estimate in subset.estimates(self._evaluator, options, random):
@@ -58,10 +56,9 @@ class Fallback:
     def _has_many_modes(self) -> bool:
         return len(self._planes.tangents) >= tuning.MANY_MODES
 
-    def _find_planes(self, so_far: Estimate) -> Iterator[Estimate]:
-        """Only the first search makes calls."""
+    def _find_planes(self, so_far: Estimate, only_many: bool) -> Iterator[Estimate]:
         self._evaluator.stage = "finding the failure modes"
-        for _ in self._search:
+        for _ in self._planes.steps(so_far.pf or None, only_many):
             if self._has_many_modes:
                 self._evaluator.stage = "finding many modes; returning each check would be cheaper"
             yield self._advised(so_far)

@@ -15,7 +15,7 @@ from hpcrel.methods.auto import tuning
 from hpcrel.methods.auto.branches import Branches
 from hpcrel.methods.auto.modes import fails_near
 from hpcrel.methods.auto.region import FailureRegion
-from hpcrel.methods.auto.tracing import Tracer
+from hpcrel.methods.auto.tracing import Tracer, trace_beyond_cliff
 from hpcrel.runtime.evaluator import Evaluator
 from hpcrel.runtime.randomness import Randomness
 from hpcrel.surrogates.envelope import LowerEnvelope
@@ -47,6 +47,8 @@ class ModeSearch:
         self._fruitless_traces = self._probes = self.fits = 0
         self.open_share = 1.0
         self._needs: list[float] = []
+        self._stall_size = tuning.STALL_POINTS + tuning.STALL_POINTS_A_VARIABLE * dimension
+        self._cliff_size = schedule.first_size + tuning.FEWEST_LEARNT
         self.region: FailureRegion | None = None
         self._refit()
 
@@ -57,9 +59,9 @@ class ModeSearch:
     @property
     def has_stalled(self) -> bool:
         """Whether a design that would do for a smooth g has left the surrogate of little use."""
-        size, dimension = len(self.learner.training), self._evaluator.dimension
-        is_large = size >= tuning.STALL_POINTS + tuning.STALL_POINTS_A_VARIABLE * dimension
-        return is_large and min(self._needs[-tuning.STALL_FITS :]) > tuning.STALL_TESTS
+        if self.branches.checks or len(self.learner.training) < self._stall_size:
+            return False
+        return min(self._needs[-tuning.STALL_FITS :]) > tuning.STALL_TESTS
 
     def details(self) -> dict[str, float]:
         return {
@@ -71,6 +73,8 @@ class ModeSearch:
 
     def refine(self) -> None:
         """One round where the sign is in doubt, or further out if no failure is in sight."""
+        if self._separate_scales():
+            return
         if self.region is None:
             u, g, _ = self.learner.refine(Outwards(self.learner.rounds))
             self._absorb(u, g, tests=0)
@@ -105,6 +109,20 @@ class ModeSearch:
     @property
     def _may_trace(self) -> bool:
         return self._fruitless_traces < tuning.FRUITLESS_TRACES and not self.has_too_many_modes
+
+    def _separate_scales(self) -> bool:
+        """Whether failures beyond a cliff were found, and given a branch of their own."""
+        size = len(self.learner.training)
+        if size < self._cliff_size or not self._may_trace:
+            return False
+        self._cliff_size = math.ceil(tuning.CLIFF_GROWTH * size)
+        u, g = self.branches.withdraw_cliff(f"scales {self.fits}")
+        if len(g):
+            trace = trace_beyond_cliff(self._evaluator, u, g)
+            self.branches.add_branch(trace)
+            self.learner.training.add(trace.u[len(g) :], trace.g[len(g) :])
+            self._refit()
+        return bool(len(g))
 
     def _absorb(self, u: Floats, g: Floats, tests: int, are_probes: bool = False) -> None:
         """The first `tests` points lie near the limit state. Unexpected failures are traced.

@@ -5,7 +5,7 @@ from typing import NamedTuple
 
 import numpy as np
 
-from hpcrel._arrays import Floats
+from hpcrel._arrays import Bools, Floats
 from hpcrel.methods.auto import tuning
 from hpcrel.numerics.chains import correlated_step
 from hpcrel.numerics.design_point import DesignPoint, has_direction
@@ -22,6 +22,21 @@ class Trace(NamedTuple):
     g: Floats
     plane: DesignPoint | None = None
     """If the mode is nearly plane. The calls then all fail."""
+
+
+def trace_beyond_cliff(evaluator: Evaluator, u: Floats, g: Floats) -> Trace:
+    """For failures that are known to be a new mode's. They come first, then the new calls."""
+    evaluator.stage = "separating checks on unlike scales"
+    # Differences about a shallow one could step back over the cliff.
+    deep = np.flatnonzero(g <= np.median(g))
+    at = deep[np.linalg.norm(u[deep], axis=1).argmin()]
+    stencil, values, gradient = forward_differences(
+        evaluator.points, u[at], tuning.DIFFERENCE_STEP, float(g[at])
+    )
+    plane, fails = DesignPoint(u[at], float(g[at]), gradient, converged=False), values <= 0
+    is_plane = has_direction(gradient) and plane.beta > 0
+    points = np.vstack([u, stencil[fails]])
+    return Trace(points, np.append(g, values[fails]), plane if is_plane else None)
 
 
 class Tracer:
@@ -98,10 +113,21 @@ class Tracer:
             arrivals = int(np.sum(radii <= self._radius))
             nearest.append(radii.min())
             has_stalled = nearest[-1] > nearest[-1 - tuning.WALK_PATIENCE] - tuning.LEAST_PROGRESS
-            if arrivals >= size / 2 or known.mean() > 0.5 or has_stalled:
+            is_known = known.sum() > max(tuning.FEWEST_KNOWN, np.sum(found <= 0) / 2)
+            if arrivals >= size / 2 or is_known or has_stalled:
                 break
             step *= (
                 tuning.STEP_UP if np.mean(found <= 0) > tuning.WALK_FAILURES else tuning.STEP_DOWN
             )
             step = min(tuning.LONGEST_WALK_STEP, step)
-        return Trace(u, g) if arrivals else None
+        return Trace(u, g) if arrivals and self._is_unforeseen(u[g <= 0]) else None
+
+    def _is_unforeseen(self, failures: Floats) -> bool:
+        """Whether the likely ones are more than the usual errors about a rough, known mode."""
+        likely = failures[np.linalg.norm(failures, axis=1) <= self._radius]
+
+        def choose() -> Bools:
+            mean, std = self._surrogate.predict_with_std(likely)
+            return np.array([np.median(mean / std) > tuning.CAUTION])
+
+        return bool(self._evaluator.decide("unforeseen", choose)[0])

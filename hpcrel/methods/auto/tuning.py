@@ -83,8 +83,14 @@ PLANE_ERROR = 1.0
 """A tangent plane from afar may misplace its mode by this distance."""
 WALKERS, MOST_WALKS, WALK_PATIENCE, LEAST_PROGRESS = 16, 10, 3, 0.1
 """A walk ends when so many rounds have brought it less than this distance nearer the origin."""
+FEWEST_KNOWN = 2
+"""It also ends when more than so many of a round's failures, and most, lie in known modes."""
 FIRST_WALK_STEP, LONGEST_WALK_STEP, WALK_FAILURES, STEP_UP, STEP_DOWN = 0.5, 0.7, 0.25, 1.2, 0.7
 """Its step adapts so that about this share of the moves still fail."""
+CLIFF, CLIFF_GAIN, CLIFF_GROWTH = 5.0, 1.0, 1.4
+"""Failures this many times deeper than g is high may be another check's. They are if the log
+density of each other value gains this much without them. That costs a fit, so it is asked again
+only after such growth."""
 ANCHORS = 12
 """Safe points, beyond one a variable, that are imputed from a new branch's plane."""
 CENSORED_WITHIN = 4.0
@@ -118,7 +124,7 @@ SMALLEST_MODE, MOST_MODES_LISTED = 0.01, 100
 """The result lists the checks that hold this share of pf."""
 
 # Sampling the model
-STALL_POINTS, STALL_POINTS_A_VARIABLE, STALL_FITS, STALL_TESTS = 100, 6, 3, 4000
+STALL_POINTS, STALL_POINTS_A_VARIABLE, STALL_FITS, STALL_TESTS = 100, 6, 5, 4000
 """A design of the sum of the first two has stalled if so many fits in a row need more tests than
 sampling on planes would take."""
 FIT_POINTS, FIT_POINTS_A_VARIABLE = 1000, 20
@@ -129,13 +135,18 @@ MOST_SAMPLES, SAMPLES_TO_JUDGE = 50_000, 5000
 # The planes of many modes
 MANY_MODES = 6
 """From so many on, planes replace a stalled surrogate, and the user is told to return each check."""
-FIRST_SPREAD, WIDENING, WIDEST_SPREAD, WIDE_POINTS, WIDE_FAILING_SHARE = 1.3, 1.15, 5.0, 64, 0.15
+FIRST_SPREAD, WIDENING, WIDEST_SPREAD, WIDE_POINTS, WIDE_FAILING_SHARE = 1.3, 1.12, 4.0, 64, 0.1
 """The inputs' spread grows until this share of a round fails. More would fail in several modes at
 once, and far from where they are likely."""
+DISTANCE_A_SPREAD = 1.8
+"""Many modes fail that often at a spread of beta over this. One mode needs half as much again."""
+WIDE_OVERSHOOT = 1.5
+"""No variable goes further than this beyond the last mode that matters, since models break there.
+It allows for a pf that is tenfold too high."""
 WIDE_FAILURES = 60
 """The search ends when so many fresh failures show no new mode. They hold a mode of 5% with a
 chance of 95%, and a minor mode is commoner among them than it is in pf."""
-COVERED_WITHIN = 0.4
+COVERED_WITHIN = 0.2
 """A failure this near a known plane is sampled well enough by that plane's components."""
 SAME_PLANE, REPEATED_PLANES = 0.98, 3
 """Normals with this cosine are one mode's. If the failures furthest from all planes lead back to

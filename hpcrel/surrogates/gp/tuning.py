@@ -60,6 +60,9 @@ SMOOTHNESSES = (3, 12, 100)
 LEAST_SKEW = 0.1
 """With less, a field and its reciprocal would give the same features."""
 
+FEWEST_TO_SORT = 4
+"""A shorter vector has so few orders that the stationary term learns each."""
+
 MARGIN_NOISE_POWER = 6
 """Noise may grow as this power of a point's rank in abs(g), which spares the nearer half."""
 FEWEST_VALUES_TO_WARP = 8
