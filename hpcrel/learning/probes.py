@@ -109,7 +109,8 @@ class _Modes:
         self._least_loads = np.minimum(nearest_points @ self._loading, 0.0) - _UNLOADING
 
     def at_usual_load(self, u: Floats) -> Floats:
-        """Moved across the surrogate's trend, with no variable further out than before."""
+        """Those that are unloaded, moved along the surrogate's trend and no further out."""
+        u = u[u @ self._loading < 0]
         bounds = np.abs(u).max(axis=1, keepdims=True)
         return np.clip(u - np.outer(u @ self._loading, self._loading), -bounds, bounds)
 

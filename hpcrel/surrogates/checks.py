@@ -178,7 +178,9 @@ class CheckSurrogate:
     def save(self, group: "h5py.Group") -> None:
         arrays = {f"slopes_{n}": slopes for n, slopes in enumerate(self.slopes)}
         write(
-            group, self.kind, arrays | {f"entries_{n}": e.astype(float) for n, e in enumerate(self.entries)}
+            group,
+            self.kind,
+            arrays | {f"entries_{n}": e.astype(float) for n, e in enumerate(self.entries)},
         )
         for number, one in enumerate(self.learnt):
             one.process.save(own := group.create_group(f"process_{number}"))

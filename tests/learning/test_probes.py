@@ -26,3 +26,14 @@ def test_none_goes_where_failure_is_expected():
     found = probes(np.zeros((1, 3)), lambda u: 3 - u[:, 0])
     assert len(found.u) > 0
     assert found.u[:, 0].max() < 3
+
+
+def test_a_point_that_is_safe_for_want_of_load_rules_little_out():
+    def expected_g(u):
+        return 4 - u[:, 0]
+
+    loaded = probes(np.zeros((1, 20)), expected_g).u
+    loaded[:, 0] = 0
+    unloaded = loaded - 5 * np.eye(20)[0]
+    assert probes(loaded, expected_g).open_share < 0.25
+    assert probes(unloaded, expected_g).open_share > 0.75

@@ -94,9 +94,8 @@ def _correct(
 
 
 def _sample_the_model(fallback: Fallback, search: ModeSearch) -> Iterator[Estimate]:
-    if search.region is not None and not search.has_too_many_modes:
-        yield from fallback.from_density(_DID_NOT_PAY, search.region.density)
-    yield from fallback.from_scratch(_DID_NOT_PAY, _uncorrected(search))
+    guess = search.region.density if search.region and not search.has_too_many_modes else None
+    return fallback.for_good(_DID_NOT_PAY, _uncorrected(search), guess)
 
 
 def _is_worth_correcting(search: ModeSearch) -> bool:

@@ -32,21 +32,27 @@ class Fallback:
         if self._has_many_modes:
             yield from self._from_planes(reason)
 
-    def from_density(self, reason: str, start: ShiftedNormals) -> Iterator[Estimate]:
-        """Importance sampling, refitted by cross-entropy. Returns if that would be slow too."""
-        evaluator = self._evaluator
-        evaluator.stage = "fitting an importance density"
-        count = max(tuning.FIT_POINTS, tuning.FIT_POINTS_A_VARIABLE * evaluator.dimension)
-        if density := density_from_guess(evaluator, self._random, count, start):
-            yield from self._importance_sampling(reason, density)
-
-    def from_scratch(self, reason: str, so_far: Estimate) -> Iterator[Estimate]:
-        """Importance sampling on the modes' planes, or failing that, subset simulation."""
+    def for_good(
+        self, reason: str, so_far: Estimate, guess: ShiftedNormals | None
+    ) -> Iterator[Estimate]:
+        """Each way of sampling in turn, for as long as it promises to beat the next."""
         yield from self._find_planes(so_far, only_many=False)
+        if self._has_many_modes:
+            yield from self._from_planes(reason)
+        if guess is not None:
+            yield from self._from_guess(reason, guess)
         yield from self._from_planes(reason)
         options, random = subset.Options(batch=self._batch), self._random.under("subset")
         for estimate in subset.estimates(self._evaluator, options, random):
             yield self._advised(estimate, f"{reason}, so this is subset simulation.")
+
+    def _from_guess(self, reason: str, guess: ShiftedNormals) -> Iterator[Estimate]:
+        """Importance sampling, refitted by cross-entropy."""
+        evaluator = self._evaluator
+        evaluator.stage = "fitting an importance density"
+        count = max(tuning.FIT_POINTS, tuning.FIT_POINTS_A_VARIABLE * evaluator.dimension)
+        if density := density_from_guess(evaluator, self._random, count, guess):
+            yield from self._importance_sampling(reason, density)
 
     def _advised(self, estimate: Estimate, *reasons: str) -> Estimate:
         advice = (_MANY_MODES,) if self._has_many_modes else ()

@@ -32,29 +32,46 @@ class PlaneSearch:
 
         With `only_many`, it stops early if failures are as rare as those of a few modes.
         """
-        evaluator, tangents = self._evaluator, self.tangents
         widest = self._plan(pf, only_many)
         while not (self.is_complete or self._has_given_up):
-            if (failures := self._wide_failures(tuning.WIDEST_SPREAD if tangents else widest)) is None:
+            failures = self._wide_failures(tuning.WIDEST_SPREAD if self.tangents else widest)
+            if failures is None:
                 return
-            (u, g), known, repeats = failures, len(tangents), 0
-            x = evaluator.inputs.to_physical(u)
-            gaps = np.min([np.full(len(u), np.inf), *(t.distances(u, x) for t in tangents)], axis=0)
-            while gaps.max() > tuning.COVERED_WITHIN and repeats < tuning.REPEATED_PLANES:
-                worst, before = int(gaps.argmax()), evaluator.ledger.calls
-                tangent, gaps[worst] = tangent_from(evaluator, u[worst], float(g[worst])), 0.0
-                self._calls += evaluator.ledger.calls - before
-                if tangent is None:
-                    self._misfits += 1
-                elif any(t.plane.alpha @ tangent.plane.alpha > tuning.SAME_PLANE for t in tangents):
-                    repeats += 1
-                else:
-                    tangents.append(tangent)
-                    gaps = np.minimum(gaps, tangent.distances(u, x))
-                    yield
-                if self._has_given_up:
-                    return
-            self.is_complete = len(tangents) == known > 0
+            known = len(self.tangents)
+            yield from self._explain(*failures)
+            self.is_complete = len(self.tangents) == known > 0 and not self._has_given_up
+
+    def _explain(self, u: Floats, g: Floats) -> Iterator[None]:
+        """Adds tangents, always at the failure that those so far explain worst."""
+        evaluator, repeats = self._evaluator, 0
+        x, untried = evaluator.inputs.to_physical(u), np.ones(len(u), bool)
+        while repeats < tuning.REPEATED_PLANES and not self._has_given_up:
+            gaps = np.where(untried, self._gaps(u, x, g), 0.0)
+            if gaps[worst := int(gaps.argmax())] <= tuning.COVERED_WITHIN:
+                return
+            before, untried[worst] = evaluator.ledger.calls, False
+            tangent = tangent_from(evaluator, u[worst], float(g[worst]))
+            self._calls += evaluator.ledger.calls - before
+            if tangent is None:
+                self._misfits += 1
+            elif any(tangent.is_like(known) for known in self.tangents):
+                repeats += 1
+            else:
+                self.tangents.append(tangent)
+                yield
+
+    def _gaps(self, u: Floats, x: Floats, g: Floats) -> Floats:
+        """How far each failure is from being foretold.
+
+        Under a shared load, modes fail together and hide one another. If the tangents give most
+        values exactly, a lower value shows a new mode even where a known one fails too.
+        """
+        if not self.tangents:
+            return np.full(len(u), np.inf)
+        gaps = np.min([tangent.distances(u, x) for tangent in self.tangents], axis=0)
+        excess = np.min([tangent.distances(u, x, g) for tangent in self.tangents], axis=0)
+        is_exact = np.median(np.abs(excess)) < tuning.EXACT_VALUE
+        return np.asarray(np.maximum(gaps, excess) if is_exact else gaps)
 
     @property
     def _has_given_up(self) -> bool:

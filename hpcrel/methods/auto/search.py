@@ -61,7 +61,7 @@ class ModeSearch:
         """Whether a design that would do for a smooth g has left the surrogate of little use."""
         if self.branches.checks or len(self.learner.training) < self._stall_size:
             return False
-        return min(self._needs[-tuning.STALL_FITS :]) > tuning.STALL_TESTS
+        return bool(np.median(self._needs[-tuning.STALL_FITS :]) > tuning.STALL_TESTS)
 
     def details(self) -> dict[str, float]:
         return {

@@ -29,9 +29,12 @@ class Tangent:
             return self.plane.g + (u - self.plane.u) @ self.plane.gradient
         return self.offset + x @ self.slopes
 
-    def distances(self, u: Floats, x: Floats) -> Floats:
-        """Roughly, to the limit state."""
-        return self.values(u, x) / np.linalg.norm(self.plane.gradient)
+    def distances(self, u: Floats, x: Floats, level: Floats | float = 0.0) -> Floats:
+        """Roughly, to where it falls to this level."""
+        return (self.values(u, x) - level) / float(np.linalg.norm(self.plane.gradient))
+
+    def is_like(self, other: "Tangent") -> bool:
+        return bool(self.plane.alpha @ other.plane.alpha > tuning.SAME_PLANE)
 
     def plane_at(self, u: Floats, to_physical: Callable[[Floats], Floats]) -> DesignPoint:
         def values(points: Floats) -> Floats:

@@ -125,7 +125,7 @@ SMALLEST_MODE, MOST_MODES_LISTED = 0.01, 100
 
 # Sampling the model
 STALL_POINTS, STALL_POINTS_A_VARIABLE, STALL_FITS, STALL_TESTS = 100, 6, 5, 4000
-"""A design of the sum of the first two has stalled if so many fits in a row need more tests than
+"""A design of the sum of the first two has stalled if most of so many fits need more tests than
 sampling on planes would take."""
 FIT_POINTS, FIT_POINTS_A_VARIABLE = 1000, 20
 """A cross-entropy level has the larger count, to fix a centre in every variable."""
@@ -148,6 +148,8 @@ WIDE_FAILURES = 60
 chance of 95%, and a minor mode is commoner among them than it is in pf."""
 COVERED_WITHIN = 0.2
 """A failure this near a known plane is sampled well enough by that plane's components."""
+EXACT_VALUE = 0.02
+"""As a distance. A linear check is foretold so closely, and a curved one hardly ever."""
 SAME_PLANE, REPEATED_PLANES = 0.98, 3
 """Normals with this cosine are one mode's. If the failures furthest from all planes lead back to
 known ones so many times, the modes are curved, and no more are to be found."""
@@ -163,7 +165,7 @@ LAYERS = ((0.15, 0.1), (0.0, 0.4), (0.2, 1.0), (-0.8, 1.0), (1.0, 1.0))
 true plane, and the others a mode that bends towards the origin or away."""
 PLANE_SHARE_POWER = 0.7
 """Of a plane's probability. Below one, since that is only a first-order guess."""
-FREE_ROUNDS, FREE_PLANES = 2, 200
+FREE_ROUNDS, FREE_PLANES = 2, 600
 """Planes drawn from curved tangents. The first round only finds where they bend to."""
 PILOTS, PILOT_POINTS, PILOT_FAILURES, EVEN_SHARE = 3, 200, 12, 0.25
 """The layers' shares are fitted until a pilot has this many effective failures. So few can err,
