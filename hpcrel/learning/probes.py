@@ -112,7 +112,8 @@ class _Modes:
         """Those that are unloaded, moved along the surrogate's trend and no further out."""
         u = u[u @ self._loading < 0]
         bounds = np.abs(u).max(axis=1, keepdims=True)
-        return np.clip(u - np.outer(u @ self._loading, self._loading), -bounds, bounds)
+        moved = u - np.outer(u @ self._loading, self._loading)
+        return np.asarray(np.clip(moved, -bounds, bounds))
 
     def ruled_out_by(self, safe: Floats) -> Bools:
         """Points by modes."""

@@ -124,7 +124,7 @@ SMALLEST_MODE, MOST_MODES_LISTED = 0.01, 100
 """The result lists the checks that hold this share of pf."""
 
 # Sampling the model
-STALL_POINTS, STALL_POINTS_A_VARIABLE, STALL_FITS, STALL_TESTS = 100, 6, 5, 4000
+STALL_POINTS, STALL_POINTS_A_VARIABLE, STALL_FITS, STALL_TESTS = 250, 4, 5, 4000
 """A design of the sum of the first two has stalled if most of so many fits need more tests than
 sampling on planes would take."""
 FIT_POINTS, FIT_POINTS_A_VARIABLE = 1000, 20

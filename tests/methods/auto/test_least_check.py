@@ -25,22 +25,24 @@ def assert_right(result, exact):
     assert result.pf == pytest.approx(exact, rel=3.5 * result.cov)
 
 
-def test_many_modes_are_sampled_on_their_planes():
-    result = hpcrel.run(LINKS, chain, vectorized=True)
-    assert_right(result, 1 - (1 - 2 * ndtr(-4)) ** 16)
-    assert result.details["planes"] >= 30
-    assert result.calls < 5000
-    assert any(ADVICE in warning for warning in result.warnings)
+@pytest.fixture(scope="module")
+def whole():
+    return hpcrel.run(LINKS, chain, vectorized=True)
 
 
-def test_an_unfinished_run_advises_each_check_and_resumes(tmp_path):
-    options = {"vectorized": True, "target_cov": 0.1}
-    whole = hpcrel.run(LINKS, chain, **options)
+def test_many_modes_are_sampled_on_their_planes(whole):
+    assert_right(whole, 1 - (1 - 2 * ndtr(-4)) ** 16)
+    assert whole.details["planes"] >= 30
+    assert whole.calls < 5000
+    assert any(ADVICE in warning for warning in whole.warnings)
+
+
+def test_an_unfinished_run_advises_each_check_and_resumes(whole, tmp_path):
     before_sampling = whole.calls - whole.details["samples"] - 600
-    part = hpcrel.run(LINKS, chain, out=tmp_path, max_calls=before_sampling, **options)
+    part = hpcrel.run(LINKS, chain, out=tmp_path, max_calls=before_sampling, vectorized=True)
     assert (part.status, part.cov) == ("incomplete", None)
     assert any(ADVICE in warning for warning in part.warnings)
-    assert numbers(hpcrel.run(LINKS, chain, out=tmp_path, **options)) == numbers(whole)
+    assert numbers(hpcrel.run(LINKS, chain, out=tmp_path, vectorized=True)) == numbers(whole)
 
 
 def test_a_check_on_a_larger_scale_is_separated():
