@@ -71,7 +71,9 @@ class PlaneSearch:
         gaps = np.min([tangent.distances(u, x) for tangent in self.tangents], axis=0)
         excess = np.min([tangent.distances(u, x, g) for tangent in self.tangents], axis=0)
         is_exact = np.median(np.abs(excess)) < tuning.EXACT_VALUE
-        return np.asarray(np.maximum(gaps, excess) if is_exact else gaps)
+        return np.asarray(
+            np.maximum(gaps, excess - tuning.NEIGHBOURLY_EXCESS) if is_exact else gaps
+        )
 
     @property
     def _has_given_up(self) -> bool:

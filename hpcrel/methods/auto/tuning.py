@@ -136,7 +136,7 @@ MOST_SAMPLES, SAMPLES_TO_JUDGE = 50_000, 5000
 
 # The planes of many modes
 MANY_MODES = 6
-"""From so many on, planes replace a stalled surrogate, and the user is told to return each check."""
+"""From so many on, planes replace a stalled surrogate, and the result advises on checks."""
 FIRST_SPREAD, WIDENING, WIDEST_SPREAD, WIDE_POINTS, WIDE_FAILING_SHARE = 1.3, 1.12, 4.0, 64, 0.1
 """The inputs' spread grows until this share of a round fails. More would fail in several modes at
 once, and far from where they are likely."""
@@ -150,8 +150,9 @@ WIDE_FAILURES = 60
 chance of 95%, and a minor mode is commoner among them than it is in pf."""
 COVERED_WITHIN = 0.2
 """A failure this near a known plane is sampled well enough by that plane's components."""
-EXACT_VALUE = 0.02
-"""As a distance. A linear check is foretold so closely, and a curved one hardly ever."""
+EXACT_VALUE, NEIGHBOURLY_EXCESS = 0.02, 0.3
+"""As distances. A linear check is foretold within the first, and a curved one hardly ever. A mode
+that is up to the second lower than a known one is mostly sampled along with it."""
 SAME_PLANE, REPEATED_PLANES = 0.98, 3
 """Normals with this cosine are one mode's. If the failures furthest from all planes lead back to
 known ones so many times, the modes are curved, and no more are to be found."""
