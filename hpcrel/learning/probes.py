@@ -25,6 +25,7 @@ _SMALLEST_HALF_SPACE, _SMALLEST_WEDGE = 0.05, 0.2
 _CANDIDATES = 400
 _OVERSHOOT = 0.6
 _LEAST_GAIN = 0.002
+_LEAST_TREND = 0.25  # of the variance of g; with less, the known modes share no load
 _UNLOADING = 1.5  # in standard deviations; less than halves a typical load
 
 
@@ -105,7 +106,8 @@ class _Modes:
         g = expected_g(nearest_points)
         self.is_unknown = g > 0
         trend = np.linalg.lstsq(nearest_points, g.mean() - g)[0]
-        self._loading = trend / (np.linalg.norm(trend) or 1.0)
+        has_trend = np.var(nearest_points @ trend) > _LEAST_TREND * np.var(g) > 0
+        self._loading = trend / np.linalg.norm(trend) if has_trend else np.zeros(dimension)
         self._least_loads = np.minimum(nearest_points @ self._loading, 0.0) - _UNLOADING
 
     def at_usual_load(self, u: Floats) -> Floats:

@@ -65,8 +65,7 @@ class Branches:
             self._branches.append(self.checks)
         else:
             evaluator.kept = None
-            first = with_order_statistics(self._form_of_g, evaluator.inputs)
-            self._open(training.u, training.g, with_hints(evaluator, first))
+            self._open(training.u, training.g, with_hints(evaluator, self._form_of_g))
         self.basis = (form if self.checks else self._form_of_g).basis
 
     def __len__(self) -> int:
@@ -133,6 +132,14 @@ class Branches:
             fitter = ProcessFitter(self._evaluator, whole.form, label)
             self._branches[0] = _BranchData(data.u[~beyond], data.g[~beyond], fitter)
         return data.u[beyond], data.g[beyond]
+
+    def add_order_statistics(self) -> None:
+        """To the first branch's process, from its next fit on."""
+        data = self._branches[0]
+        if isinstance(data, _BranchData) and data.fitted is not None:
+            plain = data.fitted.process.form
+            if (form := with_order_statistics(plain, self._evaluator.inputs)) is not plain:
+                data.fitter = ProcessFitter(self._evaluator, form, "sorted")
 
     def _open(self, u: Floats, g: Floats, form: Form) -> None:
         fitter = ProcessFitter(self._evaluator, form, f"branch {len(self)}")

@@ -48,6 +48,7 @@ class ModeSearch:
         self.open_share = 1.0
         self._needs: list[float] = []
         self._stall_size = tuning.STALL_POINTS + tuning.STALL_POINTS_A_VARIABLE * dimension
+        self._sorting_size: float = tuning.SORTING_POINTS + tuning.SORTING_A_VARIABLE * dimension
         self._cliff_size = schedule.first_size + tuning.FEWEST_LEARNT
         self.region: FailureRegion | None = None
         self._refit()
@@ -75,6 +76,9 @@ class ModeSearch:
         """One round where the sign is in doubt, or further out if no failure is in sight."""
         if self._separate_scales():
             return
+        if len(self.learner.training) >= self._sorting_size:
+            self.branches.add_order_statistics()
+            self._sorting_size = math.inf
         if self.region is None:
             u, g, _ = self.learner.refine(Outwards(self.learner.rounds))
             self._absorb(u, g, tests=0)

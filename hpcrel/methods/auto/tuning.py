@@ -18,6 +18,9 @@ FEWEST_ROUNDS, FEWEST_LEARNT = 2, 16
 """The second round tests what the first taught."""
 MOST_POINTS, MOST_POINTS_A_VARIABLE = 600, 5
 """The design is full at the sum of these, since a fit costs the cube of its size."""
+SORTING_POINTS, SORTING_A_VARIABLE = 64, 4
+"""A design that is still learning at the sum of these gets order statistics as features. Any
+sooner, they would slow the learning of a smooth g."""
 CAUTION = 1.8
 """Points are sought as if the standard deviation were this much larger, in case it is too small."""
 THINNEST_BAND, FEWEST_IN_BAND = 0.03, 16
