@@ -29,6 +29,11 @@ class Recorder:
     def __init__(self, g, journal=None):
         self._g, self.rounds, self.journal = g, [], journal or {}
 
+    earlier = SimpleNamespace(hints=())
+
+    def adopt_evidence(self):
+        return np.empty((0, 2)), np.empty(0)
+
     def points(self, u):
         self.rounds.append(u)
         return self._g(u)

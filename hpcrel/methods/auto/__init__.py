@@ -34,7 +34,7 @@ def estimates(evaluator: Evaluator, options: Options, random: Randomness) -> Ite
     search = ModeSearch(evaluator, options.batch, random)
     while True:
         # Learning
-        yield from _learn(search)
+        yield from _learn(search, fallback)
         if not search.learner.has_seen_failure:
             return
         if search.region is None or search.has_too_many_modes:
@@ -56,12 +56,15 @@ def estimates(evaluator: Evaluator, options: Options, random: Randomness) -> Ite
         yield replace(estimate, surrogate=search.surrogate)
 
 
-def _learn(search: ModeSearch) -> Iterator[Estimate]:
+def _learn(search: ModeSearch, fallback: Fallback) -> Iterator[Estimate]:
     """Refine the surrogate until it is worth correcting, or will not get better."""
     while not search.has_too_many_modes:
         yield _uncorrected(search)
         if _is_worth_correcting(search) or search.learner.has_given_up:
             return
+        if search.has_stalled:
+            for estimate in fallback.if_many_modes(_DID_NOT_PAY, _uncorrected(search)):
+                yield replace(estimate, surrogate=search.surrogate)
         search.refine()
 
 
@@ -91,9 +94,8 @@ def _correct(
 
 
 def _sample_the_model(fallback: Fallback, search: ModeSearch) -> Iterator[Estimate]:
-    if search.region is not None and not search.has_too_many_modes:
-        yield from fallback.from_density(_DID_NOT_PAY, search.region.density)
-    yield from fallback.from_scratch(_DID_NOT_PAY)
+    guess = search.region.density if search.region and not search.has_too_many_modes else None
+    return fallback.for_good(_DID_NOT_PAY, _uncorrected(search), guess)
 
 
 def _is_worth_correcting(search: ModeSearch) -> bool:

@@ -15,6 +15,7 @@ from hpcrel.learning.training import ProcessFitter, TrainingSet, signed, with_hi
 from hpcrel.methods.auto import tuning
 from hpcrel.methods.auto.check_data import CheckData, check_tree
 from hpcrel.methods.auto.modes import seeds
+from hpcrel.methods.auto.scales import beyond_a_cliff
 from hpcrel.methods.auto.tracing import Trace
 from hpcrel.runtime.evaluator import Evaluator
 from hpcrel.surrogates.envelope import Branch, LowerEnvelope
@@ -55,8 +56,7 @@ class Branches:
         self._dealt = 0
         model, calls = evaluator.problem.model, evaluator.kept
         used = {*model.reads, *model.limit_states.inputs}
-        of_g = form if used == set(model.reads) else form_for(evaluator.inputs, used)
-        self._form_of_g = with_order_statistics(of_g, evaluator.inputs, used)
+        self._form_of_g = form if used == set(model.reads) else form_for(evaluator.inputs, used)
         self.checks: CheckData | None = None
         if calls is not None and (tree := check_tree(evaluator, calls, training.u)):
             self.checks = CheckData(evaluator, calls, tree, with_hints(evaluator, form))
@@ -66,6 +66,8 @@ class Branches:
             evaluator.kept = None
             self._open(training.u, training.g, with_hints(evaluator, self._form_of_g))
         self.basis = (form if self.checks else self._form_of_g).basis
+        self.basis_of_g = self._form_of_g.basis
+        """Also with the inputs that only g uses."""
 
     def __len__(self) -> int:
         return len(self._branches)
@@ -120,6 +122,25 @@ class Branches:
             kept = np.flatnonzero(values >= values[0] / 2)[: tuning.ANCHORS + u.shape[1]]
             u, g = u[kept], np.maximum(values, g)[kept]
         self._open(np.vstack([u, trace.u]), np.append(g, trace.g), self._form_of_g)
+
+    def withdraw_cliff(self, label: str) -> tuple[Floats, Floats]:
+        """Take from the first branch, and return, the failures of a check on a larger scale."""
+        data = self._branches[0]
+        if not isinstance(data, _BranchData) or data.fitted is None:
+            return self._training.u[:0], self._training.g[:0]
+        whole = data.fitted.process
+        if (beyond := beyond_a_cliff(self._evaluator, whole, label)).any():
+            fitter = ProcessFitter(self._evaluator, whole.form, label)
+            self._branches[0] = _BranchData(data.u[~beyond], data.g[~beyond], fitter)
+        return data.u[beyond], data.g[beyond]
+
+    def add_order_statistics(self) -> None:
+        """To the first branch's process, from its next fit on."""
+        data = self._branches[0]
+        if isinstance(data, _BranchData) and data.fitted is not None:
+            plain = data.fitted.process.form
+            if (form := with_order_statistics(plain, self._evaluator.inputs)) is not plain:
+                data.fitter = ProcessFitter(self._evaluator, form, "sorted")
 
     def _open(self, u: Floats, g: Floats, form: Form) -> None:
         fitter = ProcessFitter(self._evaluator, form, f"branch {len(self)}")

@@ -4,7 +4,6 @@ A chain feels its weakest link, a bundle its few weakest wires, and a lifetime i
 a g has a kink wherever two entries swap places, but it is smooth in the sorted entries.
 """
 
-from collections.abc import Collection
 from dataclasses import dataclass, replace
 
 import numpy as np
@@ -19,16 +18,16 @@ from hpcrel.surrogates.gp.tuning import FEWEST_TO_SORT, MOST_SORTED_INPUTS, RANK
 _STEP = 1e-5
 
 
-def with_order_statistics(form: Form, inputs: Inputs, used: Collection[str]) -> Form:
+def with_order_statistics(form: Form, inputs: Inputs) -> Form:
     """A term for each array of random variables. The fit switches it off if it does not help."""
     arrays = [
         name
         for name, shape in inputs.shapes.items()
-        if name in used and name in inputs.normal_slices and shape >= (FEWEST_TO_SORT,)
+        if name in inputs.normal_slices and shape >= (FEWEST_TO_SORT,)
         if not isinstance(inputs.variables[name], RandomField)
     ]
     terms = [_Sorted.of(inputs.part([name])).features() for name in arrays[:MOST_SORTED_INPUTS]]
-    return replace(form, features=(*form.features, *terms))
+    return replace(form, features=(*form.features, *terms)) if terms else form
 
 
 @dataclass(frozen=True)
