@@ -40,6 +40,8 @@ def estimates(evaluator: Evaluator, options: Options, random: Randomness) -> Ite
         if search.region is None or search.has_too_many_modes:
             break
         # Probing, and tracing what it finds
+        if search.recall_evidence():
+            continue
         probes = search.choose_probes(search.region)
         if len(probes):
             search.probe(probes)

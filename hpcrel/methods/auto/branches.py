@@ -123,6 +123,14 @@ class Branches:
             u, g = u[kept], np.maximum(values, g)[kept]
         self._open(np.vstack([u, trace.u]), np.append(g, trace.g), self._form_of_g)
 
+    def start_again(self, u: Floats, g: Floats) -> None:
+        """With one branch of g, and only these points."""
+        (data,) = self._branches
+        assert isinstance(data, _BranchData)
+        assert data.fitted is not None
+        fitter = ProcessFitter(self._evaluator, data.fitted.process.form, "afresh")
+        self._branches = [_BranchData(u, g, fitter)]
+
     def withdraw_cliff(self, label: str) -> tuple[Floats, Floats]:
         """Take from the first branch, and return, the failures of a check on a larger scale."""
         data = self._branches[0]

@@ -52,6 +52,9 @@ class ModeSearch:
         self._cliff_size = schedule.first_size + tuning.FEWEST_LEARNT
         self.region: FailureRegion | None = None
         self._refit()
+        self._held_back = training.u[:0], training.g[:0]
+        if training.evidence > self.learner.first_size and not self.branches.checks:
+            self._hold_back_evidence_that_fits_badly(training.u, training.g)
 
     @property
     def has_too_many_modes(self) -> bool:
@@ -111,6 +114,23 @@ class ModeSearch:
     def learn_from_tests(self, u: Floats, g: Floats) -> None:
         self.learner.training.add(u, g)
         self._absorb(u, g, tests=len(g))
+
+    def recall_evidence(self) -> bool:
+        """Whether any was held back. Its failures come first, and serve as probes."""
+        u, g = self._held_back
+        self._held_back = u[:0], g[:0]
+        for rows in (g <= 0, g > 0):
+            if rows.any():
+                self._absorb(u[rows], g[rows], tests=0, are_probes=True)
+        return bool(len(g))
+
+    def _hold_back_evidence_that_fits_badly(self, u: Floats, g: Floats) -> None:
+        """It may lie on several branches. Those part only if one is learnt before the next."""
+        if self.tests_needed > tuning.BAD_FIT_TESTS:
+            size, self.region = self.learner.first_size, None
+            self._held_back = u[size:], g[size:]
+            self.branches.start_again(u[:size], g[:size])
+            self._refit()
 
     def _is_news(self, u: Floats, g: Floats) -> Bools:
         """A far point that is about as safe as was sure would only spoil the fit elsewhere."""

@@ -22,6 +22,8 @@ hardly improves, and beyond the second its fits, which cost the cube of its size
 SORTING_POINTS, SORTING_A_VARIABLE = 64, 4
 """A design that is still learning at the sum of these gets order statistics as features. Any
 sooner, they would slow the learning of a smooth g."""
+BAD_FIT_TESTS = 1000
+"""Evidence that leaves the surrogate needing so many tests may hold several branches."""
 CAUTION = 1.8
 """Points are sought as if the standard deviation were this much larger, in case it is too small."""
 THINNEST_BAND, FEWEST_IN_BAND = 0.03, 16

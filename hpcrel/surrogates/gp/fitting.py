@@ -41,7 +41,7 @@ def prior_settings(data: Data, form: Form) -> Settings:
     """The settings before any search."""
     correlation, geometry = form.correlations[0], Geometry.unknown(form.basis.size(data.u.shape[1]))
     kernel = form.kernel(data.u, correlation, geometry)
-    posterior = Posterior(kernel, data.noise_profiles(), WarpedResponse(np.zeros(1)))
+    posterior = Posterior(kernel, data.noise_profiles(form.basis), WarpedResponse(np.zeros(1)))
     return Settings(correlation, 0, 0.0, posterior.prior_mean, geometry)
 
 
@@ -94,7 +94,9 @@ class _Search:
         kernel = Sum([anisotropic, *best.kernel.terms[1:]])
         rest = best.parameters[len(stationary.priors) :]
         start = np.concatenate([best.parameters[:1], -2 * np.log(stationary.length_scales), rest])
-        found = Posterior(kernel, self._data.noise_profiles(), self._responses).climb(start)
+        found = Posterior(
+            kernel, self._data.noise_profiles(self._form.basis), self._responses
+        ).climb(start)
         variance, logs, rest = np.split(found.parameters, [1, 1 + u.shape[1]])
         rates = np.exp(logs)
         geometry = Geometry(rates / rates.sum(), np.zeros_like(settings.geometry.axes))
@@ -117,7 +119,7 @@ class _Search:
 
     def _posterior(self, settings: Settings) -> Posterior:
         kernel = self._form.kernel(self._data.u, settings.correlation, settings.geometry)
-        return Posterior(kernel, self._data.noise_profiles(), self._responses)
+        return Posterior(kernel, self._data.noise_profiles(self._form.basis), self._responses)
 
     def _gradient_points(self) -> Floats:
         u, margins = self._data.u, self._data.margins

@@ -41,13 +41,16 @@ class Data:
         g = self.y if self.y.ndim == 1 else self.g
         return None if g is None else np.abs(g)
 
-    def noise_profiles(self) -> Floats:
+    def noise_profiles(self, basis: Basis) -> Floats:
         """A row for each fitted noise. Points that matter little may be given more of it."""
         profiles = [np.ones(len(self.u))]
         if (margins := self.margins) is not None:
             ranks = np.searchsorted(np.sort(margins), margins) / len(margins)
             profiles.append(ranks**MARGIN_NOISE_POWER)
-            profiles.append(np.maximum(np.linalg.norm(self.u, axis=1) - self.radius, 0.0) ** 2)
+            # Directions that the process cannot see count at their usual size.
+            seen = basis.project(self.u)
+            radii = np.sqrt(np.sum(seen**2, axis=1) + self.u.shape[1] - seen.shape[1])
+            profiles.append(np.maximum(radii - self.radius, 0.0) ** 2)
         return np.array(profiles)
 
 

@@ -180,7 +180,7 @@ class GaussianProcess:
 
     @cached_property
     def _cholesky(self) -> Floats:
-        return factorise(self.kernel, self.noises @ self.data.noise_profiles())
+        return factorise(self.kernel, self.noises @ self.data.noise_profiles(self.form.basis))
 
     @cached_property
     def _inverse(self) -> _Inverse:

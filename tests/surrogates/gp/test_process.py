@@ -106,7 +106,7 @@ def test_the_gradient_of_the_posterior_matches_differences(correlation, response
     settings = arbitrary(data, form)
     posterior = Posterior(
         form.kernel(u, correlation, settings.geometry),
-        data.noise_profiles(),
+        data.noise_profiles(form.basis),
         WarpedResponse(y) if responses is None else PooledResponses(y),
     )
     at = settings.parameters
@@ -195,7 +195,7 @@ def test_copies_and_constants_leave_the_pooled_likelihood_as_it_is():
     settings = arbitrary(data, form)
     kernel = form.kernel(u, "gaussian", settings.geometry)
     costs = [
-        Posterior(kernel, data.noise_profiles(), PooledResponses(table))
+        Posterior(kernel, data.noise_profiles(form.basis), PooledResponses(table))
         .at(settings.parameters)
         .cost
         for table in (y, np.column_stack([np.tile(-3 * y, 40), np.ones(25)]))
