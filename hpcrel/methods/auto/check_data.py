@@ -121,14 +121,23 @@ class CheckData:
             return entries
         first: list[Floats] = []
         lowest = [np.full(check.size, np.inf) for check in checks]
+        leaders: dict[int, list[Ints]] = {number: [] for number in long}
         for block in self._parts(whole, self.u):
             tables = whole.values(*block)
             lowest = [
                 np.fmin(low, np.fmin.reduce(t)) for low, t in zip(lowest, tables, strict=True)
             ]
             first = first or [table[: tuning.SCREENING_CALLS].copy() for table in tables]
+            for number in long:
+                spread = np.nan_to_num(first[number], posinf=0.0, neginf=0.0).std(axis=0) + 1e-300
+                with np.errstate(over="ignore"):
+                    margins = np.nan_to_num(tables[number] / spread, nan=np.inf)
+                leaders[number].append(margins.argmin(axis=1))
+        # A like entry is no stand-in for one that has decided a call near failure.
+        near = np.argsort(np.abs(self.g), kind="stable")[: tuning.MOST_ENTRIES // 4]
         for number in long:
-            entries[number] = _unlike_and_low(first[number], lowest[number])
+            unlike = _unlike_and_low(first[number], lowest[number])
+            entries[number] = np.union1d(unlike, np.concatenate(leaders[number])[near])
         return entries
 
 

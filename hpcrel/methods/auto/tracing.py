@@ -63,17 +63,21 @@ class Tracer:
         """A mode further away than `distance` does not matter."""
         self._evaluator, self._surrogate, self._random = evaluator, surrogate, random
         self._basis, self._distance = basis, distance
-        self._radius = math.sqrt(evaluator.dimension + distance**2)
+        self._radius = math.sqrt(basis.size(evaluator.dimension) + distance**2)
 
     def follow(self, u: Floats, g: float) -> Trace | None:
         """None if the failure is remote, or part of a known mode."""
         self._evaluator.stage = "tracing an unexpected failure"
         failure, value = u, g
-        if np.linalg.norm(u) > self._radius:
+        if self._radii(u) > self._radius:
             u, g = self._innermost(u, g)
         if (trace := self._follow(u, g)) is None or u is failure:
             return trace
         return Trace(np.vstack([failure, trace.u]), np.append(value, trace.g), trace.plane)
+
+    def _radii(self, u: Floats) -> Floats:
+        """Without a field's rough modes, in which a probe is at zero and other points are not."""
+        return np.asarray(np.linalg.norm(self._basis.project(u), axis=-1))
 
     def _innermost(self, u: Floats, g: float) -> tuple[Floats, float]:
         """The first failure on the way out to this one.
@@ -81,7 +85,7 @@ class Tracer:
         Where g turns steep it often levels off again, and beyond that its gradient points to some
         other mode.
         """
-        nearest = self._distance / 2 / float(np.linalg.norm(u))
+        nearest = self._distance / 2 / float(self._radii(u))
         ray = np.outer(np.linspace(nearest, 1, tuning.RAY_POINTS + 2)[1:], u)
         values = np.append(self._evaluator.points(ray[:-1]), g)
         unexpected = np.append((values <= 0)[:-1] & (self._surrogate.predict(ray[:-1]) > 0), True)
@@ -119,13 +123,13 @@ class Tracer:
         nearest = [math.inf] * tuning.WALK_PATIENCE
         for number in range(tuning.MOST_WALKS):
             failures = u[g <= 0]
-            likeliest = failures[np.argsort(np.linalg.norm(failures, axis=1))[: size // 4]]
+            likeliest = failures[np.argsort(self._radii(failures))[: size // 4]]
             rng = self._random.generator(number)
             moved = correlated_step(likeliest[rng.integers(len(likeliest), size=size)], rng, step)
             found = self._evaluator.points(moved)
             known = (found <= 0) & (self._surrogate.predict(moved) <= 0)
             u, g = np.vstack([u, moved[~known]]), np.append(g, found[~known])
-            radii = np.linalg.norm(u[g <= 0], axis=1)
+            radii = self._radii(u[g <= 0])
             arrivals = int(np.sum(radii <= self._radius))
             nearest.append(radii.min())
             has_stalled = nearest[-1] > nearest[-1 - tuning.WALK_PATIENCE] - tuning.LEAST_PROGRESS
@@ -140,7 +144,7 @@ class Tracer:
 
     def _is_unforeseen(self, failures: Floats) -> bool:
         """Whether the likely ones are more than the usual errors about a rough, known mode."""
-        likely = failures[np.linalg.norm(failures, axis=1) <= self._radius]
+        likely = failures[self._radii(failures) <= self._radius]
 
         def choose() -> Bools:
             mean, std = self._surrogate.predict_with_std(likely)
