@@ -4,6 +4,8 @@ import math
 from collections.abc import Iterator
 from dataclasses import replace
 
+import numpy as np
+
 from hpcrel.methods.auto import tuning
 from hpcrel.methods.auto.plane_density import plane_density
 from hpcrel.methods.auto.planes import PlaneSearch
@@ -75,9 +77,11 @@ class Fallback:
         self._has_sampled_planes, tangents = True, self._planes.tangents
         if density := plane_density(self._evaluator, self._random, tangents):
             for estimate in self._importance_sampling(reason, density):
-                # Its components run to thousands.
-                kept = {k: v for k, v in estimate.details.items() if k not in ("centres", "shares")}
-                yield replace(estimate, details=kept | {"planes": len(tangents)})
+                details = estimate.details | {"planes": len(tangents)}
+                largest = np.argsort(density.shares)[::-1][: tuning.MOST_MODES_LISTED]
+                details["centres"] = density.centres[largest].tolist()
+                details["shares"] = density.shares[largest].tolist()
+                yield replace(estimate, details=details)
 
     def _importance_sampling(self, reason: str, density: ShiftedNormals) -> Iterator[Estimate]:
         """For as long as it promises to beat subset simulation."""

@@ -129,7 +129,7 @@ UNCORRECTED_BAND, UNTESTED_FACTOR, TESTED_FACTOR = 2.5, 10.0, 1.15
 """Without the correction, the interval moves the limit state by this many standard deviations, and
 widens by a factor. That is large until rounds of new calls have measured the surrogate's errors."""
 SMALLEST_MODE, MOST_MODES_LISTED = 0.01, 100
-"""The result lists the checks that hold this share of pf."""
+"""The result lists the checks that hold this share of pf, and at most so many components."""
 
 # Sampling the model
 STALL_POINTS, STALL_POINTS_A_VARIABLE, STALL_FITS, STALL_TESTS = 250, 4, 5, 4000
