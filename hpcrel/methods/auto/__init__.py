@@ -30,8 +30,9 @@ class Options(DesignOption, base.SamplingOptions):
 
 
 def estimates(evaluator: Evaluator, options: Options, random: Randomness) -> Iterator[Estimate]:
-    fallback = Fallback(evaluator, options.batch, random.under("fallback"))
     search = ModeSearch(evaluator, options.batch, random)
+    has_checks = search.branches.checks is not None
+    fallback = Fallback(evaluator, options.batch, random.under("fallback"), has_checks)
     while True:
         # Learning
         yield from _learn(search, fallback)

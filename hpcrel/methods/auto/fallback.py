@@ -23,7 +23,11 @@ _MANY_MODES = (
 
 
 class Fallback:
-    def __init__(self, evaluator: Evaluator, batch: int, random: Randomness) -> None:
+    def __init__(
+        self, evaluator: Evaluator, batch: int, random: Randomness, has_checks: bool
+    ) -> None:
+        """A model that shows its checks already is not advised to."""
+        self._has_checks = has_checks
         self._evaluator, self._batch, self._random = evaluator, batch, random
         self._planes = PlaneSearch(evaluator, random.under("planes"))
         self._has_sampled_planes = False
@@ -57,17 +61,21 @@ class Fallback:
             yield from self._importance_sampling(reason, density)
 
     def _advised(self, estimate: Estimate, *reasons: str) -> Estimate:
-        advice = (_MANY_MODES,) if self._has_many_modes else ()
+        advice = (_MANY_MODES,) if self._has_advice else ()
         return replace(estimate, warnings=(*reasons, *advice, *estimate.warnings))
 
     @property
     def _has_many_modes(self) -> bool:
         return len(self._planes.tangents) >= tuning.MANY_MODES
 
+    @property
+    def _has_advice(self) -> bool:
+        return self._has_many_modes and not self._has_checks
+
     def _find_planes(self, so_far: Estimate, only_many: bool) -> Iterator[Estimate]:
         self._evaluator.stage = "finding the failure modes"
         for _ in self._planes.steps(so_far.pf or None, only_many):
-            if self._has_many_modes:
+            if self._has_advice:
                 self._evaluator.stage = "finding many modes; returning each check would be cheaper"
             yield self._advised(so_far)
 
