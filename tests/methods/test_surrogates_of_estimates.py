@@ -7,6 +7,7 @@ import pytest
 import hpcrel
 from hpcrel.inputs import Inputs
 from hpcrel.methods import base
+from hpcrel.surrogates.gp.model import Form
 from hpcrel.surrogates.loading import load_surrogate
 from tests.support import standard
 
@@ -31,5 +32,5 @@ def test_the_last_estimate_has_a_surrogate_that_knows_the_sign(
     hpcrel.run(inputs, "2 - a + 0.1*b**2", method, **options)
     with h5py.File(tmp_path / "surrogate.h5", "w") as file:
         seen[-1].surrogate.save(file)
-        surrogate = load_surrogate(file, to_physical=Inputs(inputs).to_physical)
+        surrogate = load_surrogate(file, form=Form(to_physical=Inputs(inputs).to_physical))
     assert np.sign(surrogate.predict(np.array([[1.5, 0], [2.5, 0]]))).tolist() == [1, -1]

@@ -118,7 +118,7 @@ class TestEarlierDesign:
         result = hpcrel.run(self.inputs, "3 - a", "mls", design=design)
         assert result.pf == pytest.approx(ndtr(-3), rel=4 * result.cov)
 
-    def test_other_variables_are_refused(self, tmp_path):
+    def test_a_design_without_a_variable_of_the_model_is_refused(self, tmp_path):
         design = self.write(tmp_path / "d.h5", ["a", "c"], lambda a, c: 3 - a)
-        with pytest.raises(hpcrel.InvalidInput, match=r"method\.design: .*do not match: b, c"):
-            hpcrel.run(self.inputs, "3 - a", "mls", design=design)
+        with pytest.raises(hpcrel.InvalidInput, match=r"method\.design: .*do not match: b"):
+            hpcrel.run(self.inputs, "3 - a - b", "mls", design=design)

@@ -126,7 +126,7 @@ def test_copies_behave_like_the_original(kind, tmp_path):
     with h5py.File(tmp_path / "shared.h5", "w") as file:
         emulator.save(file.create_group("emulator"))
         emulator.save(file["emulator"])
-        assert file["emulator"].attrs["format_version"] == 1
+        assert file["emulator"].attrs["format_version"] == 2
         copies = [load_emulator(file["emulator"]), load_emulator(str(tmp_path / "alone.h5"))]
     original = emulator.failure_probability(x)
     for copy in [*copies, pickle.loads(pickle.dumps(emulator))]:
